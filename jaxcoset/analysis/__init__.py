@@ -1,0 +1,1 @@
+"""Exact figures, sampled figures and bounds of real codes."""

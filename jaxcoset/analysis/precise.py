@@ -1,0 +1,45 @@
+"""Decimal arithmetic, for sums that cancel and for values that no float can hold."""
+
+import decimal
+import math
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from decimal import Decimal
+
+
+def digits(count: float) -> AbstractContextManager[decimal.Context]:
+    """A context with this many digits and no practical limit on the exponent."""
+    return decimal.localcontext(
+        decimal.Context(math.ceil(count), Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
+    )
+
+
+def digits_for(n: int, dimension: int, eps: float) -> AbstractContextManager[decimal.Context]:
+    """A context in which a sum over subspaces keeps 30 digits of even its smallest result.
+
+    Weights cancel up to dimension^2 bits, and some dimension + 1 columns always leak together.
+    """
+    rarest = min(eps, 1 - eps) or 1.0
+    cancelled = (dimension + 1) * (math.log10(n) - math.log10(rarest))
+    return digits(40 + dimension**2 * math.log10(2) + cancelled)
+
+
+def power(base: Decimal, exponent: int) -> Decimal:
+    """base^exponent, with 0^0 = 1."""
+    return base**exponent if exponent else Decimal(1)
+
+
+def polynomial(terms: Iterable[tuple[int, int]], x: Decimal) -> Decimal:
+    """Sum coefficient * x^exponent over (exponent, coefficient) pairs in ascending order."""
+    total, current, reached = Decimal(0), Decimal(1), 0
+    for exponent, coefficient in terms:
+        current *= power(x, exponent - reached)
+        total += coefficient * current
+        reached = exponent
+    return total
+
+
+def log2(value: Decimal) -> float:
+    """The base-2 logarithm as a float, minus infinity at zero."""
+    with digits(25):
+        return float((+value).ln() / Decimal(2).ln()) if value > 0 else -math.inf

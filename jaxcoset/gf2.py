@@ -1,0 +1,137 @@
+"""Linear algebra over GF(2), on arrays of bits and on bits packed into words."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bits = NDArray[np.uint8]
+Words = NDArray[np.uint64]
+Integers = NDArray[np.int64]
+
+_PRODUCT_BLOCK = 2**20
+
+
+class Echelon(NamedTuple):
+    """A reduced row echelon form."""
+
+    rows: Bits  # [rank, n]
+    pivots: Integers  # [rank], ascending
+    independent: Integers  # [rank], the input rows that do not depend on earlier ones
+
+
+def pack(bits: NDArray) -> Words:
+    """Pack the last axis, [..., n] to [..., ceil(n / 64)], first bit lowest."""
+    packed = np.zeros((*bits.shape[:-1], -(-bits.shape[-1] // 64) * 8), np.uint8)
+    packed[..., : -(-bits.shape[-1] // 8)] = np.packbits(bits, axis=-1, bitorder="little")
+    return packed.view("<u8")
+
+
+def unpack(words: Words, n: int) -> Bits:
+    """The inverse of `pack`."""
+    return np.unpackbits(words.view(np.uint8), axis=-1, count=n, bitorder="little")
+
+
+def echelon(matrix: Bits) -> Echelon:
+    """Row-reduce a matrix [rows, n]."""
+    words = pack(matrix)
+    pivots, independent = [], []
+    row = 0
+    while row < len(words):
+        nonzero = np.flatnonzero(words[row])
+        if not nonzero.size:
+            # Skip a whole run of dependent rows at once.
+            ahead = words[row : row + 1024].any(axis=1)
+            row += int(ahead.argmax()) if ahead.any() else len(ahead)
+            continue
+        word = int(nonzero[0])
+        value = int(words[row, word])
+        lowest = value & -value
+        holders = np.flatnonzero(words[:, word] & np.uint64(lowest))
+        words[holders[holders != row], word:] ^= words[row, word:]
+        pivots.append(64 * word + lowest.bit_length() - 1)
+        independent.append(row)
+        row += 1
+    order = np.argsort(pivots)
+    kept = np.array(independent, np.int64)
+    return Echelon(
+        unpack(words[kept[order]], matrix.shape[1]), np.array(pivots, np.int64)[order], kept
+    )
+
+
+def inverse(square: Bits) -> Bits:
+    """Invert a matrix [size, size] of full rank."""
+    size = len(square)
+    return echelon(np.hstack([square, np.eye(size, dtype=np.uint8)])).rows[:, size:]
+
+
+def product(left: Bits, right: Bits) -> Bits:
+    """Multiply [..., inner] by [inner, columns], in blocks that keep the memory linear."""
+    inner, columns = right.shape
+    # BLAS is far faster than integer products, and exact while the sums fit the mantissa.
+    real = np.float32 if inner < 2**24 else np.float64
+    factor = right.astype(real)
+    flat = left.reshape(-1, inner)
+    result = np.empty((len(flat), columns), np.uint8)
+    block = max(1, _PRODUCT_BLOCK // max(inner, columns))
+    for start in range(0, len(flat), block):
+        sums = flat[start : start + block].astype(real) @ factor
+        result[start : start + block] = sums.astype(np.int32) & 1
+    return result.reshape(*left.shape[:-1], columns)
+
+
+def points_of(matrix: Bits) -> Integers:
+    """Each column of a matrix [rows, n] as an integer whose bit j is row j."""
+    points = np.zeros(matrix.shape[1], np.int64)
+    for bit, row in enumerate(matrix):
+        points |= row.astype(np.int64) << bit
+    return points
+
+
+def matrix_of(points: NDArray, rows: int) -> Bits:
+    """The inverse of `points_of`."""
+    return np.array([(points >> bit) & 1 for bit in range(rows)], np.uint8)
+
+
+def span(vectors: NDArray) -> NDArray:
+    """All combinations of integers [..., count] under XOR, as [..., 2**count]."""
+    table = np.zeros((*vectors.shape[:-1], 1), vectors.dtype)
+    for index in range(vectors.shape[-1]):
+        table = np.concatenate([table, table ^ vectors[..., index, None]], axis=-1)
+    return table
+
+
+def batched_rank(vectors: Words) -> Integers:
+    """The rank of each of many sets of packed vectors, [count, words, sets] to [sets].
+
+    The input is overwritten.
+    """
+    rank = np.zeros(vectors.shape[2], np.int64)
+    sets = np.arange(vectors.shape[2])
+    done = 0
+    while len(vectors):
+        pivot, vectors = vectors[0], vectors[1:]
+        if len(pivot) == 1:
+            lead, against = pivot[0], vectors[:, 0]
+        else:
+            word = (pivot != 0).argmax(axis=0)
+            lead, against = pivot[word, sets], vectors[:, word, sets]
+        rank += lead != 0
+        # XOR lowers a word exactly when the word holds the top bit of `lead`.
+        if len(pivot) == 1:
+            np.minimum(against, against ^ lead, out=against)
+        else:
+            vectors ^= pivot * ((against ^ lead) < against)[:, None]
+        done += 1
+        if done % 32 == 0 and len(vectors) > 64:
+            vectors = _without_zeros(vectors)
+    return rank
+
+
+def _without_zeros(vectors: Words) -> Words:
+    alive = vectors.any(axis=1)
+    longest = alive.sum(axis=0).max()
+    if 2 * longest > len(vectors):
+        return vectors
+    order = np.argsort(~alive, axis=0, kind="stable")[:longest]
+    return np.take_along_axis(vectors, order[:, None], axis=0)

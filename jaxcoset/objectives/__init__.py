@@ -1,0 +1,1 @@
+"""Leakage as smooth functions of q, the share of the columns that equal each vector."""

@@ -1,0 +1,75 @@
+"""The equivocation loss (the paper's l) and the chi-squared divergence (its lambda)."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxcoset.objectives.arguments import checked_arguments
+from jaxcoset.subspaces.folding import folded_sum
+from jaxcoset.subspaces.incidence import Incidence, device_incidence, subspace_sums
+from jaxcoset.subspaces.numbers import loss_coefficient
+from jaxcoset.subspaces.walsh import hyperplane_sums
+
+
+def chi2(q: ArrayLike, n: ArrayLike, eps: ArrayLike, backend: str = "factored") -> Array:
+    """The chi-squared divergence of the column shares `q` [2**kappa - 1] at length `n`.
+
+    Pure: use it under `jit`, `grad` and `vmap`. It computes in the dtype of `q`.
+    """
+    q, n, eps = checked_arguments("chi2", q, n, eps, backend)
+    matrix = device_incidence(q.size.bit_length(), 1) if backend == "sparse" else None
+    return _chi2(q, n, eps, matrix)
+
+
+def equivocation_loss(
+    q: ArrayLike, n: ArrayLike, eps: ArrayLike, backend: str = "factored"
+) -> Array:
+    """The bits that leak with the column shares `q` [2**kappa - 1] at length `n`.
+
+    Pure: use it under `jit`, `grad` and `vmap`. It needs float64 above kappa = 4.
+    """
+    q, n, eps = checked_arguments("equivocation_loss", q, n, eps, backend)
+    kappa = q.size.bit_length()
+    return _loss(q, n, eps, device_incidence(kappa, kappa) if backend == "sparse" else None)
+
+
+def chi2_logs(n: Array, eps: Array, kappa: int) -> tuple[Array, Array]:
+    """The logarithms of (2 - eps)^n 2^-kappa and of rho = eps / (2 - eps)."""
+    log_growth = jnp.log1p(1 - eps)
+    return n * log_growth - kappa * math.log(2), jnp.log(eps) - log_growth
+
+
+def loss_terms(matrix: Incidence, q: Array, n: Array, eps: Array) -> Array:
+    """Each subspace's term in the equivocation loss, [subspaces]."""
+    weights = [float(loss_coefficient(depth)) for depth in range(q.size.bit_length() + 1)]
+    powers = jnp.exp(n * jnp.log(eps) * (1 - subspace_sums(matrix, q)))
+    return jnp.asarray(weights, q.dtype)[matrix.codimension] * powers
+
+
+def missing_rank(q: Array, n: Array, log_dropped: Array) -> Array:
+    """The expected rank lost when each column is dropped with probability exp(log_dropped)."""
+    return folded_sum(-n * log_dropped * q, n * log_dropped)
+
+
+def log_word_sum(q: Array, n: Array, log_ratio: Array) -> Array:
+    """The logarithm of the sum of exp(log_ratio)^weight over the nonzero words."""
+    return jax.nn.logsumexp(n * log_ratio * (1 - hyperplane_sums(q)))
+
+
+@jax.jit
+def _chi2(q: Array, n: Array, eps: Array, matrix: Incidence | None) -> Array:
+    inside = hyperplane_sums(q) if matrix is None else subspace_sums(matrix, q)
+    log_front, log_ratio = chi2_logs(n, eps, q.size.bit_length())
+    # The zero word stands apart, so that its overflow cannot reach the gradient.
+    return jnp.expm1(log_front) + jnp.exp(log_front + n * log_ratio * (1 - inside)).sum()
+
+
+@jax.jit
+def _loss(q: Array, n: Array, eps: Array, matrix: Incidence | None) -> Array:
+    lost = (
+        missing_rank(q, n, jnp.log(eps)) if matrix is None else loss_terms(matrix, q, n, eps).sum()
+    )
+    return n * (1 - eps) - q.size.bit_length() + lost

@@ -1,0 +1,180 @@
+"""Units of search work. Each is a function of its seed, and returns candidates."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcoset import columns
+from jaxcoset.descent.geometry import box_of, shares_of
+from jaxcoset.descent.run import advance, uniform_start
+from jaxcoset.descent.step import checked_settings
+from jaxcoset.devices import run_sharded
+from jaxcoset.objectives.leakage import log_word_sum
+from jaxcoset.search import bulk, orbits, swaps
+from jaxcoset.search.groups import Symmetry, random_symmetry
+from jaxcoset.search.landscape import Landscape, landscape_of
+from jaxcoset.search.orbits import Repair
+from jaxcoset.search.pool import Candidate, Group, candidate_of
+
+CHAINS = 8
+# From this dimension on, a transform is too slow to spend on one swap.
+BULK_DIMENSION = 14
+
+
+@dataclass(frozen=True)
+class Target:
+    """The word sum that one unit of work lowers."""
+
+    n: int
+    dimension: int
+    beta: float
+
+    @property
+    def landscape(self) -> Landscape:
+        return landscape_of(self.n, self.beta)
+
+    @property
+    def chains(self) -> int:
+        """How many walks over single columns run side by side."""
+        return CHAINS if self.dimension < BULK_DIMENSION else 1
+
+
+def improve(
+    target: Target, starts: list[NDArray], steps: int, rng: np.random.Generator
+) -> list[NDArray]:
+    """Bring counts [2**d] of any length to length n, and go on for about `steps` transforms."""
+    # Short batches are filled with repeats, so that they share compiled code.
+    batch = np.array(starts, np.int32)[
+        np.arange(len(starts) + -len(starts) % target.chains) % len(starts)
+    ]
+    steps += int(np.abs(batch.sum(axis=1) - target.n).max())
+    results: list[NDArray] = []
+    for chains in batch.reshape(-1, target.chains, batch.shape[1]):
+        if target.dimension < BULK_DIMENSION:
+            legs = np.int32(steps // swaps.STEPS_PER_LEG + 1)
+            results.extend(
+                run_sharded(swaps.search_swaps, (chains, _seeds(rng)), target.landscape, legs)
+            )
+        else:
+            results.extend(run_sharded(bulk.search_bulk, chains, target.landscape, np.int32(steps)))
+    return [counts for counts in results if counts.sum() == target.n]
+
+
+def from_random(
+    target: Target, rng: np.random.Generator, *, affine: bool, steps: int
+) -> list[Candidate]:
+    """Swaps from random codes. An affine start lies off a hyperplane, so no three columns sum to zero."""
+    size = 2**target.dimension
+    if affine:
+        starts = [
+            np.bincount(size // 2 + rng.choice(size // 2, target.n, replace=False), minlength=size)
+            for _ in range(target.chains)
+        ]
+    else:
+        starts = [
+            columns.random_counts(target.n, target.dimension, rng) for _ in range(target.chains)
+        ]
+    label = "affine swaps" if affine else "swaps"
+    return [candidate_of(counts, label) for counts in improve(target, starts, steps, rng)]
+
+
+def from_candidate(
+    target: Target, rng: np.random.Generator, *, start: Candidate, steps: int
+) -> list[Candidate]:
+    """Swaps from a good code."""
+    return [
+        candidate_of(counts, start.strategy, start.group)
+        for counts in improve(target, [start.counts], steps, rng)
+    ]
+
+
+def from_descent(
+    target: Target, rng: np.random.Generator, *, step: float, steps: int
+) -> list[Candidate]:
+    """Swaps from the end of a descent with the given step times 1 / n."""
+    n = jnp.float32(target.n)
+    settings = checked_settings(target.n, jnp.float32, step / target.n)
+    key = jax.random.key(int(rng.integers(2**31)))
+    start = uniform_start(n, target.dimension, jnp.float32)
+    state = advance(
+        log_word_sum,
+        5,
+        start,
+        n,
+        jnp.float32(-2 * target.beta),
+        key,
+        settings,
+        jnp.int32(40 / step),
+    )
+    counts = columns.rounded_counts(
+        np.asarray(shares_of(state.angles, box_of(n, state.mean_pull.size))), target.n
+    )
+    return [candidate_of(counts, "descent") for counts in improve(target, [counts], steps, rng)]
+
+
+def from_groups(
+    target: Target, rng: np.random.Generator, *, groups: list[Group], repair: Repair, legs: int
+) -> list[Candidate]:
+    """Search under each group, then repair and polish the best unions with swaps."""
+    unions = []
+    for group in groups:
+        symmetry = random_symmetry(
+            target.dimension, group.width, group.affine, np.random.default_rng(group.seed)
+        )
+        if symmetry is not None:
+            starts = (_random_unions(symmetry, target.n, group.affine, rng), _seeds(rng))
+            prices = Repair(repair.slope, np.float32(group.strictness) * repair.penalty)
+            chosen, scores = run_sharded(
+                orbits.search_orbits,
+                starts,
+                symmetry.table,
+                target.landscape,
+                prices,
+                np.int32(legs),
+            )
+            _, distinct = np.unique(scores, return_index=True)
+            unions += [
+                (scores[i], chosen[i][symmetry.orbit_of], group)
+                for i in distinct[: -(-CHAINS // len(groups))]
+            ]
+    best = sorted(unions, key=lambda union: union[0])[: target.chains]
+    if not best:
+        return []
+    polished = improve(target, [counts for _, counts, _ in best], 24, rng)
+    return [
+        candidate_of(counts, "affine symmetry" if group.affine else "symmetry", group)
+        for counts, (_, _, group) in zip(polished, best, strict=False)
+    ]
+
+
+def repair_prices(target: Target, good: NDArray, rng: np.random.Generator) -> Repair:
+    """The slope of the score in the length, at a good code, and the spread of a column's price."""
+
+    def field_of(counts: NDArray) -> NDArray:
+        exponents = -2 * target.beta * columns.word_weights(counts)[1:].astype(float)
+        field = columns.spectrum(np.concatenate([[0], np.exp(exponents - exponents.max())]))
+        return np.tanh(target.beta) * field / field[0]
+
+    field = field_of(good)
+    slope = (np.log1p(-field[good > 0].max()) - np.log1p(field[1:].min())) / 2
+    typical = columns.random_counts(target.n, target.dimension, rng)
+    return Repair(np.float32(slope), np.float32(field_of(typical)[1:][typical[1:] == 0].std()))
+
+
+def _seeds(rng: np.random.Generator) -> NDArray:
+    return rng.integers(2**32, size=CHAINS, dtype=np.uint32)
+
+
+def _random_unions(symmetry: Symmetry, n: int, affine: bool, rng: np.random.Generator) -> NDArray:
+    """Random sets of orbits [chains, orbits] with about n points."""
+    sizes = np.asarray(symmetry.table.sizes) * (symmetry.off_hyperplane if affine else 1)
+    order = rng.random((CHAINS, len(sizes))).argsort(axis=1)
+    shuffled = sizes[order]
+    chosen = np.zeros(order.shape, bool)
+    np.put_along_axis(
+        chosen, order, (shuffled.cumsum(axis=1) - shuffled / 2 < n) & (shuffled > 0), axis=1
+    )
+    return chosen

@@ -1,0 +1,1 @@
+"""Sums over the subspaces of GF(2)^d."""

@@ -1,0 +1,159 @@
+"""A weighted sum over all subspaces, by folding cosets one bit at a time.
+
+After some low bits are folded, the subspaces of those bits with codimension c share one table
+[high, 2**c, subspaces]. For each value of the unfolded high bits and each coset, it holds the
+product of the points' factors over the coset, divided by their product over all the low bits.
+That keeps every entry in [0, 1], so nothing overflows.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcoset.subspaces.cosets import coset_members
+from jaxcoset.subspaces.numbers import hadamard, loss_coefficient, xor_table
+from jaxcoset.subspaces.walsh import EXACT, with_origin
+
+# Table entries made at a time in the last fold: few enough to stay in a CPU's cache.
+_BLOCK_ENTRIES = 2**16
+_FINAL_BITS = 3
+_FANO_LINES = ((1, 2), (1, 4), (1, 6), (2, 4), (2, 5), (3, 4), (3, 5))
+# The first tables come from one small dense product, which compiles far faster than their folds.
+_DIRECT_BITS = 5
+
+
+def folded_sum(log_factors: Array, log_scale: Array) -> Array:
+    """Sum K(S) exp(log_scale + the sum of log_factors [2**d - 1] over S) over proper subspaces S."""
+    dimension = log_factors.size.bit_length()
+    logs = with_origin(log_factors)
+    # The result does not depend on the divisors, so no derivative needs to pass through them.
+    fixed = lax.stop_gradient(logs)
+    scale = jnp.exp(log_scale + fixed.sum())
+    if dimension < _FINAL_BITS:
+        return _tiny_sum(logs, log_scale)
+    first = min(_DIRECT_BITS, dimension - _FINAL_BITS)
+    sums = [fixed.reshape(-1, 2**bits).sum(axis=1) for bits in range(first, dimension - 2)]
+    members, counts = coset_members(first)
+    coset_sums = jnp.matmul(logs.reshape(-1, 2**first), members.astype(logs.dtype), precision=EXACT)
+    products = jnp.exp(coset_sums - sums[0][:, None])
+    parts = jnp.split(products, np.cumsum(counts)[:-1], axis=1)
+    tables = [part.reshape(len(part), 2**c, -1) for c, part in enumerate(parts)]
+    for total in sums[:-1]:
+        tables = _fold(tables, jnp.exp(-total))
+    outside = _outside(sums[-1])
+    return scale * sum(_sum_table(table, outside) for table in tables)
+
+
+def _tiny_sum(logs: Array, log_scale: Array) -> Array:
+    """In one or two dimensions the proper subspaces are the origin and the lines."""
+    origin = jnp.exp(log_scale)
+    return origin if logs.size == 2 else jnp.exp(log_scale + logs[1:]).sum() - origin
+
+
+def _fold(tables: list[Array], divisor: Array) -> list[Array]:
+    """Fold one more bit into the tables of every codimension."""
+    grown = [_grow(table) for table in tables]
+    kept = [_keep(table, divisor) for table in tables]
+    mixed = [jnp.concatenate(pair, axis=2) for pair in zip(grown[1:], kept, strict=False)]
+    return [grown[0], *mixed, kept[-1]]
+
+
+def _keep(table: Array, divisor: Array) -> Array:
+    """Each subspace stays as it is, and has twice the cosets."""
+    high, cosets, count = table.shape
+    other_half = divisor.reshape(-1, 2)[:, ::-1].reshape(high, 1, 1)
+    return (table * other_half).reshape(high // 2, 2 * cosets, count)
+
+
+def _grow(table: Array) -> Array:
+    """Each subspace gains, in turn, each coset that has the new bit set."""
+    high, cosets, count = table.shape
+    low, raised = jnp.unstack(table.reshape(high // 2, 2, cosets, count), axis=1)
+    return _shifted_products(low, raised).reshape(high // 2, cosets, -1)
+
+
+@jax.custom_vjp
+def _shifted_products(low: Array, raised: Array) -> Array:
+    """low[x] raised[x ^ v], from two tables [..., cosets, subspaces] to [..., x, v, subspaces]."""
+    return low[..., None, :] * raised[..., xor_table(low.shape[-2]), :]
+
+
+def _shifted_products_backward(saved: tuple[Array, Array], slope: Array) -> tuple[Array, Array]:
+    # A gather by XOR is its own inverse, which spares the slow scatter that autodiff would emit.
+    low, raised = saved
+    xor = xor_table(low.shape[-2])
+    to_low = (slope * raised[..., xor, :]).sum(axis=-2)
+    to_raised = (slope * low[..., None, :])[..., xor[0][:, None], xor, :].sum(axis=-3)
+    return to_low, to_raised
+
+
+_shifted_products.defvjp(
+    lambda low, raised: (_shifted_products(low, raised), (low, raised)), _shifted_products_backward
+)
+
+
+def _last_three_bits(table: Array, outside: Array) -> Array:
+    """Sum over the subspaces that extend those of a table [8, cosets, subspaces].
+
+    An extension covers nothing, a point, a line or all of the Fano plane of the last three bits.
+    `outside` [15] is the divisor of what each of the first three kinds leaves out. A sum of
+    a[x] b[y] c[x ^ y] is a plain sum of products on the Walsh side, so a line needs no new table.
+    """
+    _, cosets, count = table.shape
+    codimension = cosets.bit_length() - 1
+    signs = jnp.asarray(hadamard(cosets), table.dtype)
+    weights = [float(loss_coefficient(codimension + 3 - rank)) for rank in range(4)]
+    parts = jnp.unstack(table)
+
+    def transform(part: Array) -> Array:
+        return jnp.matmul(signs, part.reshape(cosets, -1), precision=EXACT)
+
+    a, b, c = (transform(_shifted_products(parts[low], parts[low + 1])) for low in (2, 4, 6))
+    plane = (a * b * c).reshape(cosets, cosets, count).sum(axis=0) * parts[1]
+    spectra = [transform(part) for part in parts[1:]]
+    lines = sum(
+        outside[8 + line] * spectra[i - 1] * spectra[j - 1] * spectra[(i ^ j) - 1]
+        for line, (i, j) in enumerate(_FANO_LINES)
+    )
+    points = sum(outside[point] * parts[point] for point in range(1, 8))
+    spread = (weights[3] * plane + weights[2] * lines) / cosets + weights[1] * points
+    return (parts[0][0] * (spread.sum(axis=0) + weights[0] * outside[0])).sum()
+
+
+def _outside(logs: Array) -> Array:
+    """The divisors of `_last_three_bits`, from the logarithms [8] of each part's product."""
+    covered = [(0,), *((0, i) for i in range(1, 8)), *((0, i, j, i ^ j) for i, j in _FANO_LINES)]
+    left_out = np.array([[part not in parts for part in range(8)] for parts in covered])
+    return jnp.exp(-jnp.where(left_out, logs[None], 0).sum(axis=1))
+
+
+def _blocks(table: Array) -> Array:
+    """Split the subspaces of a table, [blocks, 8, cosets, width]. Padding adds zero to the sum."""
+    high, cosets, count = table.shape
+    blocks = -(-count // max(1, _BLOCK_ENTRIES // (4 * cosets**2)))
+    width = -(-count // blocks)
+    padded = jnp.pad(table, ((0, 0), (0, 0), (0, blocks * width - count)))
+    return jnp.moveaxis(padded.reshape(high, cosets, blocks, width), 2, 0)
+
+
+def _sum_table(table: Array, outside: Array) -> Array:
+    if 4 * table.shape[1] ** 2 * table.shape[2] <= _BLOCK_ENTRIES:
+        return _last_three_bits(table, outside)
+    return _sum_blocks(_blocks(table), outside)
+
+
+@jax.custom_jvp
+def _sum_blocks(blocks: Array, outside: Array) -> Array:
+    return lax.map(partial(_last_three_bits, outside=outside), blocks).sum()
+
+
+@_sum_blocks.defjvp
+def _sum_blocks_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    # Differentiating each block while it is in the cache stores none of the last fold.
+    blocks, outside = primals
+    differentiate = jax.value_and_grad(partial(_last_three_bits, outside=outside))
+    values, slopes = lax.map(differentiate, blocks)
+    return values.sum(), (slopes * tangents[0]).sum()
