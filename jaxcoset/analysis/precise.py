@@ -19,21 +19,16 @@ def digits_for(n: int, dimension: int, eps: float) -> AbstractContextManager[dec
 
     Weights cancel up to dimension^2 bits, and some dimension + 1 columns always leak together.
     """
-    rarest = min(eps, 1 - eps) or 1.0
+    rarest = min(eps, 1 - eps)
     cancelled = (dimension + 1) * (math.log10(n) - math.log10(rarest))
     return digits(40 + dimension**2 * math.log10(2) + cancelled)
-
-
-def power(base: Decimal, exponent: int) -> Decimal:
-    """base^exponent, with 0^0 = 1."""
-    return base**exponent if exponent else Decimal(1)
 
 
 def polynomial(terms: Iterable[tuple[int, int]], x: Decimal) -> Decimal:
     """Sum coefficient * x^exponent over (exponent, coefficient) pairs in ascending order."""
     total, current, reached = Decimal(0), Decimal(1), 0
     for exponent, coefficient in terms:
-        current *= power(x, exponent - reached)
+        current *= x ** (exponent - reached)
         total += coefficient * current
         reached = exponent
     return total

@@ -63,14 +63,12 @@ def from_sum(metric: str, size: Size, eps: float, total: Decimal) -> Decimal:
         return total
     erased = Decimal(eps)
     if metric == "chi2":
-        return (2 - erased) ** size.n / 2**size.kappa * (1 + total) - 1
+        return (2 - erased) ** size.n / Decimal(2) ** size.kappa * (1 + total) - 1
     return size.n * (1 - erased) - size.kappa + total
 
 
 def metric_value(metric: str, size: Size, eps: float, terms: Terms) -> Decimal:
     """The metric of the code that has these terms."""
-    if eps == 1:
-        return Decimal(0)
     with precise.digits_for(size.n, size.dimension, eps):
         return from_sum(metric, size, eps, precise.polynomial(terms, base(metric, size, eps)))
 

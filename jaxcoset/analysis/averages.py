@@ -1,0 +1,46 @@
+"""The metrics of the uniform q, and their exact means over random codes."""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+from jaxcoset.analysis import precise, sums
+from jaxcoset.problem import Size
+from jaxcoset.subspaces.numbers import gaussian_binomial, loss_coefficient
+
+
+def uniform_value(metric: str, size: Size, eps: float) -> Decimal:
+    """The metric at the uniform q of the small side, which no real code need reach."""
+    points = 2**size.dimension - 1
+    return _average(metric, size, eps, lambda x, outside: x ** (Decimal(size.n * outside) / points))
+
+
+def random_mean(metric: str, size: Size, eps: float) -> Decimal:
+    """The mean over the matrices of `columns.random_counts`, the few of low rank included."""
+    points = 2**size.dimension - 1
+    copies, drawn = divmod(size.n, points)
+
+    def mean_power(x: Decimal, outside: int) -> Decimal:
+        """The mean of x^(columns outside a subspace), which is hypergeometric."""
+        inside = points - outside
+        fewest = max(0, drawn - inside)
+        ways, power, total_ways, total = Decimal(1), x**fewest, Decimal(0), Decimal(0)
+        for count in range(fewest, min(drawn, outside) + 1):
+            total_ways += ways
+            total += ways * power
+            ways = ways * ((outside - count) * (drawn - count)) / ((count + 1) * (inside - drawn + count + 1))
+            power *= x
+        return x ** (copies * outside) * total / total_ways
+
+    return _average(metric, size, eps, mean_power)
+
+
+def _average(metric: str, size: Size, eps: float, term: Callable[[Decimal, int], Decimal]) -> Decimal:
+    """A metric whose subspaces' terms depend only on how many points lie outside them."""
+    dimension = size.dimension
+    with precise.digits_for(size.n, dimension, eps):
+        x = sums.base(metric, size, eps)
+        total = Decimal(0)
+        for depth in range(1, (1 if metric == "chi2" else dimension) + 1):
+            weight = loss_coefficient(depth) * gaussian_binomial(dimension, depth)
+            total += weight * term(x, 2**dimension - 2 ** (dimension - depth))
+        return sums.from_sum(metric, size, eps, total)
