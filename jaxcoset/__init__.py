@@ -1,1 +1,95 @@
-"""Design and evaluate coset secrecy codes."""
+"""Design and evaluate coset secrecy codes for the binary erasure wiretap channel.
+
+Names load on first use, so that the command starts without JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jaxcoset.errors import InputError
+from jaxcoset.version import __version__
+
+if TYPE_CHECKING:
+    from jaxcoset import baselines
+    from jaxcoset.analysis.bounds import Bound, bounds
+    from jaxcoset.analysis.report import Report, evaluate
+    from jaxcoset.analysis.simulation import Simulation, simulate
+    from jaxcoset.code import CosetCode
+    from jaxcoset.descent.driver import optimize
+    from jaxcoset.descent.grid import descend_grid
+    from jaxcoset.descent.rounding import round_to_code
+    from jaxcoset.descent.run import DescentPath, descend
+    from jaxcoset.descent.transformation import descent_transformation
+    from jaxcoset.formats.reading import read_code
+    from jaxcoset.formats.writing import write_code
+    from jaxcoset.jobs.catalogue import CatalogueEntry, catalogue
+    from jaxcoset.jobs.compare import Comparison, ComparisonRow, compare
+    from jaxcoset.jobs.design import Design, DesignInterrupted, design
+    from jaxcoset.objectives.gradients import chi2_gradient, equivocation_loss_gradient
+    from jaxcoset.objectives.leakage import chi2, equivocation_loss
+
+_NAMES_BY_MODULE = {
+    "analysis.bounds": ("Bound", "bounds"),
+    "analysis.report": ("Report", "evaluate"),
+    "analysis.simulation": ("Simulation", "simulate"),
+    "code": ("CosetCode",),
+    "descent.driver": ("optimize",),
+    "descent.grid": ("descend_grid",),
+    "descent.rounding": ("round_to_code",),
+    "descent.run": ("DescentPath", "descend"),
+    "descent.transformation": ("descent_transformation",),
+    "formats.reading": ("read_code",),
+    "formats.writing": ("write_code",),
+    "jobs.catalogue": ("CatalogueEntry", "catalogue"),
+    "jobs.compare": ("Comparison", "ComparisonRow", "compare"),
+    "jobs.design": ("Design", "DesignInterrupted", "design"),
+    "objectives.gradients": ("chi2_gradient", "equivocation_loss_gradient"),
+    "objectives.leakage": ("chi2", "equivocation_loss"),
+}
+
+__all__ = [
+    "Bound",
+    "CatalogueEntry",
+    "Comparison",
+    "ComparisonRow",
+    "CosetCode",
+    "DescentPath",
+    "Design",
+    "DesignInterrupted",
+    "InputError",
+    "Report",
+    "Simulation",
+    "__version__",
+    "baselines",
+    "bounds",
+    "catalogue",
+    "chi2",
+    "chi2_gradient",
+    "compare",
+    "descend",
+    "descend_grid",
+    "descent_transformation",
+    "design",
+    "equivocation_loss",
+    "equivocation_loss_gradient",
+    "evaluate",
+    "optimize",
+    "read_code",
+    "round_to_code",
+    "simulate",
+    "write_code",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "baselines":
+        return import_module("jaxcoset.baselines")
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"jaxcoset.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'jaxcoset' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -19,13 +19,17 @@ def as_bits(name: str, value: Any) -> Bits:
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array whose rows all have one length") from None
     if array.dtype.kind not in "biufO" or (array.dtype.kind == "O" and not array.ndim):
-        raise InputError(f"{name} must be an array of the numbers 0 and 1; got {type(value).__name__} of {array.dtype}")
+        raise InputError(
+            f"{name} must be an array of the numbers 0 and 1; got {type(value).__name__} of {array.dtype}"
+        )
     if array.dtype.kind == "b" or (array.dtype.kind == "u" and array.max(initial=0) <= 1):
         return array.astype(np.uint8, copy=False)
     wrong = (array != 0) & (array != 1)
     if wrong.any():
         index = np.unravel_index(wrong.argmax(), array.shape)
-        raise InputError(f"{name} must hold only 0 and 1; the entry at {[int(i) for i in index]} is {array[index]}")
+        raise InputError(
+            f"{name} must hold only 0 and 1; the entry at {[int(i) for i in index]} is {array[index]}"
+        )
     return array.astype(np.uint8)
 
 
@@ -36,7 +40,9 @@ def as_matrix(name: str, value: Any) -> Bits:
         checks.matrix_size(shape[0], shape[1], name)
     matrix = as_bits(name, value)
     if matrix.ndim != 2 or not matrix.size:
-        raise InputError(f"{name} must have two axes and at least one entry; got shape {matrix.shape}")
+        raise InputError(
+            f"{name} must have two axes and at least one entry; got shape {matrix.shape}"
+        )
     return matrix
 
 
@@ -44,5 +50,7 @@ def as_blocks(name: str, value: Any, length: int, length_name: str) -> Bits:
     """Convert blocks [..., length]."""
     blocks = as_bits(name, value)
     if blocks.shape[-1:] != (length,):
-        raise InputError(f"{name} must have {length_name} = {length} bits on the last axis; got shape {blocks.shape}")
+        raise InputError(
+            f"{name} must have {length_name} = {length} bits on the last axis; got shape {blocks.shape}"
+        )
     return blocks

@@ -25,11 +25,15 @@ class CosetCode:
     word x is x H^T, so this rule fixes the map from messages to cosets, and must never change.
     """
 
-    def __init__(self, generator_matrix: ArrayLike, *, provenance: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, generator_matrix: ArrayLike, *, provenance: Mapping[str, Any] | None = None
+    ) -> None:
         self._define("generator_matrix", generator_matrix, provenance)
 
     @classmethod
-    def from_parity_check(cls, parity_check_matrix: ArrayLike, *, provenance: Mapping[str, Any] | None = None) -> Self:
+    def from_parity_check(
+        cls, parity_check_matrix: ArrayLike, *, provenance: Mapping[str, Any] | None = None
+    ) -> Self:
         """The code whose base code is the null space of a matrix [rows, n]."""
         code = cls.__new__(cls)
         code._define("parity_check_matrix", parity_check_matrix, provenance)
@@ -109,9 +113,13 @@ class CosetCode:
             random_bits = np.unpackbits(fresh, count=count).reshape(shape)
         random_bits = as_blocks("random_bits", random_bits, self.kappa, "kappa")
         if random_bits.shape != shape:
-            raise InputError(f"random_bits must have shape {shape}, one row a message; got {random_bits.shape}")
+            raise InputError(
+                f"random_bits must have shape {shape}, one row a message; got {random_bits.shape}"
+            )
         if self._from_checks:
-            on_pivots = gf2.product(messages, self._unmix) ^ gf2.product(random_bits, self._redundancy.T)
+            on_pivots = gf2.product(messages, self._unmix) ^ gf2.product(
+                random_bits, self._redundancy.T
+            )
             return self._joined(on_pivots, random_bits)
         on_pivots = gf2.product(random_bits, self._matrix[:, self._pivots])
         return self._joined(on_pivots, messages ^ gf2.product(on_pivots, self._redundancy))
@@ -121,7 +129,9 @@ class CosetCode:
         words = as_blocks("words", words, self.n, "n")
         if self._from_checks:
             return gf2.product(words, self._matrix.T)
-        return words.compress(self._is_free, axis=-1) ^ gf2.product(words[..., self._pivots], self._redundancy)
+        return words.compress(self._is_free, axis=-1) ^ gf2.product(
+            words[..., self._pivots], self._redundancy
+        )
 
     def __eq__(self, other: object) -> bool:
         """Whether both codes have the same two matrices, and so encode and decode alike."""
@@ -131,7 +141,9 @@ class CosetCode:
             return False
         if self._from_checks == other._from_checks:
             return np.array_equal(self._matrix, other._matrix)
-        return np.array_equal(self._matrix, other._complement) and np.array_equal(self._complement, other._matrix)
+        return np.array_equal(self._matrix, other._complement) and np.array_equal(
+            self._complement, other._matrix
+        )
 
     def __hash__(self) -> int:
         return hash((self.n, self.kappa))
@@ -159,7 +171,9 @@ class CosetCode:
 def size_of(code: CosetCode) -> Size:
     """The size of a code, or an error if it is something else."""
     if not isinstance(code, CosetCode):
-        raise InputError(f"code must be a CosetCode, not {type(code).__name__}: use CosetCode or read_code")
+        raise InputError(
+            f"code must be a CosetCode, not {type(code).__name__}: use CosetCode or read_code"
+        )
     return Size(code.n, code.kappa)
 
 

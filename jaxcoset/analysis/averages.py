@@ -27,14 +27,20 @@ def random_mean(metric: str, size: Size, eps: float) -> Decimal:
         for count in range(fewest, min(drawn, outside) + 1):
             total_ways += ways
             total += ways * power
-            ways = ways * ((outside - count) * (drawn - count)) / ((count + 1) * (inside - drawn + count + 1))
+            ways = (
+                ways
+                * ((outside - count) * (drawn - count))
+                / ((count + 1) * (inside - drawn + count + 1))
+            )
             power *= x
         return x ** (copies * outside) * total / total_ways
 
     return _average(metric, size, eps, mean_power)
 
 
-def _average(metric: str, size: Size, eps: float, term: Callable[[Decimal, int], Decimal]) -> Decimal:
+def _average(
+    metric: str, size: Size, eps: float, term: Callable[[Decimal, int], Decimal]
+) -> Decimal:
     """A metric whose subspaces' terms depend only on how many points lie outside them."""
     dimension = size.dimension
     with precise.digits_for(size.n, dimension, eps):

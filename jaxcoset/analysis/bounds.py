@@ -28,7 +28,9 @@ class Bound(NamedTuple):
     log2_value: float
 
 
-def bounds(n: int, kappa: int | None = None, *, k: int | None = None, eps: float | None = None) -> list[Bound]:
+def bounds(
+    n: int, kappa: int | None = None, *, k: int | None = None, eps: float | None = None
+) -> list[Bound]:
     """All known bounds at a size and an erasure probability (default k/n)."""
     size = checked_size(n, kappa, k)
     eps = size.k / size.n if eps is None else checks.real_number("eps", eps, 0, 1)
@@ -41,12 +43,27 @@ def bounds(n: int, kappa: int | None = None, *, k: int | None = None, eps: float
         for name, value in _proven_lower_bounds(metric, size, eps).items():
             add(name, metric, "lower", True, value)
     if size.dimension <= limits.SUBSPACES_DIMENSION:
-        add("uniform q", "equivocation_loss", "lower", False, averages.uniform_value("equivocation_loss", size, eps))
+        add(
+            "uniform q",
+            "equivocation_loss",
+            "lower",
+            False,
+            averages.uniform_value("equivocation_loss", size, eps),
+        )
     with precise.digits(30):
         deviations = (eps - size.k / size.n) * math.sqrt(size.n) / math.sqrt(eps * (1 - eps))
-        variation, messages = Decimal(max(float(log_ndtr(-deviations)), -1e17)).exp(), Decimal(2) ** size.k
+        variation, messages = (
+            Decimal(max(float(log_ndtr(-deviations)), -1e17)).exp(),
+            Decimal(2) ** size.k,
+        )
         add("achievability", "chi2", "upper", False, variation * messages)
-        add("achievability", "equivocation_loss", "upper", False, variation * size.k / (1 - 1 / messages))
+        add(
+            "achievability",
+            "equivocation_loss",
+            "upper",
+            False,
+            variation * size.k / (1 - 1 / messages),
+        )
         add("achievability", "total_variation", "upper", False, variation)
     return found
 
@@ -66,7 +83,9 @@ def _proven_lower_bounds(metric: str, size: Size, eps: float) -> dict[str, Decim
         found["uniform q"] = averages.uniform_value(metric, size, eps)
         erased = Fraction(eps)
         with precise.digits_for(size.n, size.dimension, eps):
-            total = word_sum_bound(size.n, size.dimension, 1 - erased if size.parity_side else erased / (2 - erased))
+            total = word_sum_bound(
+                size.n, size.dimension, 1 - erased if size.parity_side else erased / (2 - erased)
+            )
             found["linear program"] = sums.from_sum(metric, size, eps, total)
     with precise.digits(50):
         return {name: max(value * (1 - _ROUNDING), Decimal(0)) for name, value in found.items()}

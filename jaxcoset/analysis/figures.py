@@ -52,7 +52,9 @@ def _chi2_values(chi2: Decimal, k: int) -> dict[str, float]:
 def exact_figures(distribution: Floats, chi2: Decimal, k: int) -> Figures:
     """All terms are positive, so small figures keep their relative precision."""
     scores = _scores(np.arange(len(distribution)), k)
-    values = {name: min(float(distribution @ score), float(score.max())) for name, score in scores.items()}
+    values = {
+        name: min(float(distribution @ score), float(score.max())) for name, score in scores.items()
+    }
     return Figures(distribution, values | _chi2_values(chi2, k))
 
 
@@ -70,12 +72,19 @@ def sampled_figures(leaked: Integers, exact_chi2: Decimal | None, k: int) -> Fig
         figures.values[name] = float(score.mean())
         # One imagined pattern that differs by a bit keeps a constant sample from claiming certainty.
         figures.errors[name] = math.sqrt((score.var(ddof=1) + 1 / samples) / samples)
-        figures.upper_bounds[name] = figures.values[name] + _CONFIDENCE_DEVIATIONS * figures.errors[name]
+        figures.upper_bounds[name] = (
+            figures.values[name] + _CONFIDENCE_DEVIATIONS * figures.errors[name]
+        )
     if samples - leaks < _FEW:
         figures.upper_bounds["no_leak_probability"] = _chance_at_most(samples - leaks, samples)
     if leaks < _FEW:
         _bound_rare_leaks(figures, leaks, samples, exact_chi2, k)
-    for name, largest in {"equivocation_loss": k, "equivocation": k, "total_variation": 1, "no_leak_probability": 1}.items():
+    for name, largest in {
+        "equivocation_loss": k,
+        "equivocation": k,
+        "total_variation": 1,
+        "no_leak_probability": 1,
+    }.items():
         figures.upper_bounds[name] = min(figures.upper_bounds[name], largest)
     if exact_chi2 is None:
         _sample_chi2(figures, leaked, k)
@@ -91,13 +100,17 @@ def _chance_at_most(events: int, samples: int) -> float:
     return float(betaincinv(events + 1, samples - events, CONFIDENCE)) if events < samples else 1.0
 
 
-def _bound_rare_leaks(figures: Figures, leaks: int, samples: int, exact_chi2: Decimal | None, k: int) -> None:
+def _bound_rare_leaks(
+    figures: Figures, leaks: int, samples: int, exact_chi2: Decimal | None, k: int
+) -> None:
     chance = _chance_at_most(leaks, samples)
     # 2^b - 1 is at least b, and at least twice 1 - 2^-b.
     chi2 = math.inf if exact_chi2 is None else float(exact_chi2)
     figures.upper_bounds["equivocation_loss"] = min(k * chance, chi2)
     figures.upper_bounds["total_variation"] = min(chance, chi2 / 2)
-    figures.warnings.append(f"{leaks or 'none'} of {samples} sampled patterns leaked: rely on the upper bounds")
+    figures.warnings.append(
+        f"{leaks or 'none'} of {samples} sampled patterns leaked: rely on the upper bounds"
+    )
 
 
 def _sample_chi2(figures: Figures, leaked: Integers, k: int) -> None:
@@ -105,9 +118,14 @@ def _sample_chi2(figures: Figures, leaked: Integers, k: int) -> None:
     scaled = 0.5 ** (most - leaked) - 0.5**most
     with precise.digits(40):
         scale = Decimal(2) ** most
-        error = (Decimal(scaled.var(ddof=1)) * scale**2 + Decimal(1) / samples).sqrt() / Decimal(samples).sqrt()
+        error = (Decimal(scaled.var(ddof=1)) * scale**2 + Decimal(1) / samples).sqrt() / Decimal(
+            samples
+        ).sqrt()
         figures.values |= _chi2_values(Decimal(scaled.mean()) * scale, k)
-        figures.errors |= {"chi2": float(error), "guess_probability": float(error / Decimal(2) ** k)}
+        figures.errors |= {
+            "chi2": float(error),
+            "guess_probability": float(error / Decimal(2) ** k),
+        }
         if not most:
             chance = _chance_at_most(0, samples)
             figures.upper_bounds["chi2"] = float(Decimal(chance) * (Decimal(2) ** k - 1))

@@ -35,7 +35,11 @@ def krawtchouk(n: int, weight: int, degree: int) -> list[int]:
 
 def word_sum_bound(n: int, dimension: int, ratio: Fraction) -> Decimal:
     """A proven lower bound on the sum of ratio^weight, in the current decimal context."""
-    log_ratio = math.log1p(ratio - 1) if ratio > 0.5 else math.log(ratio.numerator) - math.log(ratio.denominator)
+    log_ratio = (
+        math.log1p(ratio - 1)
+        if ratio > 0.5
+        else math.log(ratio.numerator) - math.log(ratio.denominator)
+    )
     words, best = 2**dimension - 1, Decimal(0)
     for degree in sorted({min(degree, n) for degree in _DEGREES}, reverse=True):
         multipliers, log_unit, promised = _solve(n, words, log_ratio, degree)
@@ -47,7 +51,9 @@ def word_sum_bound(n: int, dimension: int, ratio: Fraction) -> Decimal:
     return best
 
 
-def certified_bound(n: int, words: int, ratio: Fraction, multipliers: list[float], unit: Decimal) -> Decimal:
+def certified_bound(
+    n: int, words: int, ratio: Fraction, multipliers: list[float], unit: Decimal
+) -> Decimal:
     """The bound that y_j = unit * multipliers[j - 1] proves, however poor the multipliers are.
 
     The polynomial is evaluated in integers, and every other operation rounds down.
@@ -81,7 +87,9 @@ def _polynomial_values(n: int, coefficients: list[int]) -> Iterator[int]:
 def _weights(n: int) -> NDArray:
     """The weights that the solver sees: all of them, or a grid that is fine near n / 2."""
     near = n / 2 + math.sqrt(n) * np.linspace(-4, 4, _GRID)
-    return np.unique(np.concatenate([near, np.linspace(1, n, _GRID)]).round().clip(1, n)).astype(int)
+    return np.unique(np.concatenate([near, np.linspace(1, n, _GRID)]).round().clip(1, n)).astype(
+        int
+    )
 
 
 def _solve(n: int, words: int, log_ratio: float, degree: int) -> tuple[list[float], float, float]:

@@ -24,7 +24,9 @@ _PATTERN_BLOCK = 2**20
 class RankProfile(NamedTuple):
     """All that the leakage at any erasure rate depends on."""
 
-    shares: Floats  # [sizes, d + 1], of the sets of t columns with each rank; larger sets have rank d
+    shares: (
+        Floats  # [sizes, d + 1], of the sets of t columns with each rank; larger sets have rank d
+    )
     fullest: Integers  # [d + 1], the most columns that have rank at most j
 
 
@@ -38,11 +40,15 @@ def profile_by_subspaces(matrix: Bits) -> RankProfile:
         shares = np.zeros(inside.shape)
         for rank in range(dimension + 1):
             weights = [
-                (-1) ** gap * 2 ** math.comb(gap, 2) * gaussian_binomial(dimension - rank + gap, gap)
+                (-1) ** gap
+                * 2 ** math.comb(gap, 2)
+                * gaussian_binomial(dimension - rank + gap, gap)
                 for gap in range(rank, -1, -1)
             ]
             # Fewer than `rank` columns cannot have that rank: their sums cancel to rounding noise.
-            shares[rank:, rank] = (inside[rank:, : rank + 1] @ np.array(weights, object)).astype(float)
+            shares[rank:, rank] = (inside[rank:, : rank + 1] @ np.array(weights, object)).astype(
+                float
+            )
     return RankProfile(np.maximum(shares, 0), fullest)
 
 
@@ -76,7 +82,9 @@ def profile_by_patterns(matrix: Bits) -> RankProfile:
     for start in range(0, 2**n, _PATTERN_BLOCK):
         words = within[start : start + _PATTERN_BLOCK]
         kept = n - np.bitwise_count(np.arange(start, start + len(words))).astype(np.int64)
-        sets += np.bincount(kept * (dimension + 1) + dimension - np.bitwise_count(words - 1), minlength=len(sets))
+        sets += np.bincount(
+            kept * (dimension + 1) + dimension - np.bitwise_count(words - 1), minlength=len(sets)
+        )
     table = sets.reshape(n + 1, dimension + 1)
     fullest = np.array([np.flatnonzero(column)[-1] for column in table.T])
     return RankProfile(table / table.sum(axis=1, keepdims=True), fullest)
@@ -88,7 +96,10 @@ def erasure_counts(n: int, eps: float) -> tuple[Integers, Floats]:
         return np.array([round(n * eps)]), np.ones(1)
     # Ratios out from the mode keep relative precision in the tails, and load no SciPy.
     mode, reach = min(int((n + 1) * eps), n), int(40 * math.sqrt(n * eps * (1 - eps))) + 400
-    above, below = np.arange(mode + 1, min(n, mode + reach) + 1), np.arange(mode, max(0, mode - reach), -1)
+    above, below = (
+        np.arange(mode + 1, min(n, mode + reach) + 1),
+        np.arange(mode, max(0, mode - reach), -1),
+    )
     rising = np.cumprod((n - above + 1) / above * eps / (1 - eps))
     falling = np.cumprod(below / (n - below + 1) * (1 - eps) / eps)
     chances = np.concatenate([falling[::-1], [1], rising])
@@ -107,7 +118,9 @@ def leak_distribution(size: Size, profile: RankProfile, eps: float) -> Floats:
     full_rank = np.eye(size.dimension + 1)[-1]
     listed = kept < len(profile.shares)
     shares = np.where(listed[:, None], profile.shares[np.where(listed, kept, 0)], full_rank)
-    leaked = np.broadcast_to(leaked_bits(size, kept[:, None], np.arange(size.dimension + 1)), shares.shape)
+    leaked = np.broadcast_to(
+        leaked_bits(size, kept[:, None], np.arange(size.dimension + 1)), shares.shape
+    )
     possible = shares > 0
     return np.bincount(leaked[possible], (chances[:, None] * shares)[possible])
 

@@ -53,7 +53,9 @@ class Report:
     upper_bounds: dict[str, Figure]  # of sampled figures, with 95% confidence
     warnings: tuple[str, ...]
     generalized_hamming_weights: Integers | None = field(repr=False)  # [k]
-    weight_distribution: Integers | None = field(repr=False)  # [n + 1], of the small side's row space
+    weight_distribution: Integers | None = field(
+        repr=False
+    )  # [n + 1], of the small side's row space
     _each: tuple[Figures, ...] = field(repr=False)
 
     @property
@@ -65,11 +67,15 @@ class Report:
     @cached_property
     def leak_distribution(self) -> Floats:
         """The chance that Eve learns exactly b bits, [..., k + 1]; sampled if the loss is."""
-        padded = [np.pad(one.distribution, (0, self.k + 1 - len(one.distribution))) for one in self._each]
+        padded = [
+            np.pad(one.distribution, (0, self.k + 1 - len(one.distribution))) for one in self._each
+        ]
         return np.reshape(padded, (*np.shape(self.eps), self.k + 1))
 
 
-def evaluate(code: CosetCode, eps: ArrayLike | None = None, *, samples: int | None = None, seed: int = 0) -> Report:
+def evaluate(
+    code: CosetCode, eps: ArrayLike | None = None, *, samples: int | None = None, seed: int = 0
+) -> Report:
     """Measure what `code` leaks when Eve loses each bit with probability `eps` (default k/n).
 
     `eps` is a number or an array, 0 and 1 included. `samples` and `seed` matter only for figures
@@ -103,10 +109,19 @@ def evaluate(code: CosetCode, eps: ArrayLike | None = None, *, samples: int | No
         achievability_gap=gap.values["equivocation_loss"] / size.n,
         standard_errors=errors,
         upper_bounds={
-            name: shaped([one.upper_bounds.get(name, math.inf if one.errors else one.values[name]) for one in each])
+            name: shaped(
+                [
+                    one.upper_bounds.get(name, math.inf if one.errors else one.values[name])
+                    for one in each
+                ]
+            )
             for name in names("upper_bounds")
         },
-        warnings=tuple(f"at eps = {rate:g}, {text}" for rate in dict.fromkeys(rates) for text in by_rate[rate].warnings),
+        warnings=tuple(
+            f"at eps = {rate:g}, {text}"
+            for rate in dict.fromkeys(rates)
+            for text in by_rate[rate].warnings
+        ),
         generalized_hamming_weights=meter.generalized_hamming_weights(),
         weight_distribution=meter.weight_distribution(),
         _each=each,
@@ -145,10 +160,16 @@ class _Meter:
             return exact_figures(ranks.leak_distribution(size, self._profile, eps), chi2, size.k)
         # Each rate starts from the seed, so its figures do not depend on the other rates.
         samples = self._samples or self._sampler.default_samples(eps)
-        return sampled_figures(self._sampler.draw(eps, samples, np.random.default_rng(self._seed)), chi2, size.k)
+        return sampled_figures(
+            self._sampler.draw(eps, samples, np.random.default_rng(self._seed)), chi2, size.k
+        )
 
     def generalized_hamming_weights(self) -> Integers | None:
-        return None if self._profile is None else ranks.generalized_hamming_weights(self._size, self._profile)
+        return (
+            None
+            if self._profile is None
+            else ranks.generalized_hamming_weights(self._size, self._profile)
+        )
 
     def weight_distribution(self) -> Integers | None:
         if self._words is None:

@@ -41,7 +41,12 @@ class Sampler:
         """The bits that Eve learns from each of `samples` patterns."""
         chance = self._keep_chance(eps)
         batch = max(1, _BATCH_WORDS // (self._room(chance) * self._vectors.shape[1]))
-        return np.concatenate([self._batch(chance, min(batch, samples - done), rng) for done in range(0, samples, batch)])
+        return np.concatenate(
+            [
+                self._batch(chance, min(batch, samples - done), rng)
+                for done in range(0, samples, batch)
+            ]
+        )
 
     def _keep_chance(self, eps: float) -> float:
         return eps if self._size.parity_side else 1 - eps
@@ -55,7 +60,9 @@ class Sampler:
         positions = self._kept_positions(chance, count, rng)
         kept_others = (positions < self._others).sum(axis=0)
         lost_pivots = gf2.pack(rng.random((count, self._size.dimension)) >= chance)
-        kept_pivots = self._size.dimension - np.bitwise_count(lost_pivots).sum(axis=1, dtype=np.int64)
+        kept_pivots = self._size.dimension - np.bitwise_count(lost_pivots).sum(
+            axis=1, dtype=np.int64
+        )
         vectors = self._vectors.take(positions[: kept_others.max()], axis=0) & lost_pivots
         rank = gf2.batched_rank(np.ascontiguousarray(vectors.transpose(0, 2, 1)))
         return leaked_bits(self._size, kept_pivots + kept_others, kept_pivots + rank)

@@ -61,10 +61,14 @@ def from_sum(metric: str, size: Size, eps: float, total: Decimal) -> Decimal:
     """The metric, given its sum of powers, in the current decimal context."""
     if size.parity_side:
         return total
-    erased = Decimal(eps)
     if metric == "chi2":
-        return (2 - erased) ** size.n / Decimal(2) ** size.kappa * (1 + total) - 1
-    return size.n * (1 - erased) - size.kappa + total
+        return chi2_scale(size, eps) * (1 + total) - 1
+    return size.n * (1 - Decimal(eps)) - size.kappa + total
+
+
+def chi2_scale(size: Size, eps: float) -> Decimal:
+    """(2 - eps)^n 2^-kappa, in the current decimal context."""
+    return (2 - Decimal(eps)) ** size.n / Decimal(2) ** size.kappa
 
 
 def metric_value(metric: str, size: Size, eps: float, terms: Terms) -> Decimal:
@@ -77,5 +81,5 @@ def geometric_mean(values: list[Decimal]) -> Decimal:
     """One figure for several erasure rates. It rises with the mean of the logarithms."""
     if len(values) == 1:
         return values[0]
-    with precise.digits(60):
+    with precise.digits(200):
         return math.prod(values, start=Decimal(1)) ** (Decimal(1) / len(values))

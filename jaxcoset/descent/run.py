@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jaxcoset.descent.geometry import angles_of, box_of, is_settled, shares_of
 from jaxcoset.descent.step import Settings, State, checked_settings, init, take_round
 from jaxcoset.objectives.arguments import checked_scalar, is_traced
 
-Objective = Callable[[Array, Array, Array], Array]
+Objective = Callable[[Array, Array, Any], Array]
 
 STEPS_PER_GRADIENT = 25
 MAX_ROUNDS = 20_000
@@ -91,7 +91,7 @@ def advance(
     steps: int,
     state: State,
     n: Array,
-    eps: Array,
+    eps: Any,
     key: Array,
     settings: Settings,
     until: Array,

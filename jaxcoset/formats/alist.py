@@ -30,8 +30,13 @@ class Line(NamedTuple):
 
 def _lines(text: str) -> Iterator[Line]:
     """The lines that are not blank, from the first one of numbers."""
-    lines = (Line(number, match[0].translate(_SEPARATORS).split()) for number, match in enumerate(_LINE.finditer(text), 1))
-    return dropwhile(lambda line: not _WHOLE.fullmatch(line.words[0]), (line for line in lines if line.words))
+    lines = (
+        Line(number, match[0].translate(_SEPARATORS).split())
+        for number, match in enumerate(_LINE.finditer(text), 1)
+    )
+    return dropwhile(
+        lambda line: not _WHOLE.fullmatch(line.words[0]), (line for line in lines if line.words)
+    )
 
 
 def is_alist(text: str) -> bool:
@@ -41,7 +46,9 @@ def is_alist(text: str) -> bool:
         return False
     if {"0", "1"} >= set(head[0].words) or "0" in head[0].words:
         return False
-    two_columns = all(len(line.words) == 2 and not "".join(line.words).strip("01") for line in head[1:])
+    two_columns = all(
+        len(line.words) == 2 and not "".join(line.words).strip("01") for line in head[1:]
+    )
     return not two_columns
 
 
@@ -51,7 +58,9 @@ def find_alist(text: str) -> Found:
     notes = []
     if len(matrix) > matrix.shape[1] == len(gf2.echelon(matrix).pivots):
         matrix = np.ascontiguousarray(matrix.T)
-        notes.append("the alist was read as listing its rows first, since it makes no code otherwise")
+        notes.append(
+            "the alist was read as listing its rows first, since it makes no code otherwise"
+        )
     return Found(None, lambda: matrix, notes=tuple(notes))
 
 
@@ -65,18 +74,24 @@ def _read(text: str) -> Bits:
     for line in lines:
         if not line.is_numeric:
             word = next(word for word in line.words if not _WHOLE.fullmatch(word))
-            raise InputError(f"line {line.number}: {word[:30]!r} is not a whole number, which an alist needs")
+            raise InputError(
+                f"line {line.number}: {word[:30]!r} is not a whole number, which an alist needs"
+            )
     last = lines[-1].number if lines else 2
     lists, degrees = _by_degrees(lines, n, height)
     if not lists:
         if len(lines) not in (n, n + height) or len(lines[0].words) > column_limit:
-            raise InputError(f"line {last}: the alist is cut short, or its lists do not fit its {n} columns and {height} rows")
+            raise InputError(
+                f"line {last}: the alist is cut short, or its lists do not fit its {n} columns and {height} rows"
+            )
         lists = [Line(number, [word for word in words if word != "0"]) for number, words in lines]
     matrix = _filled(lists[:n], height).T
     if lists[n:]:
         differs = (_filled(lists[n:], n) != matrix).any(axis=1)
         if differs.any():
-            raise InputError(f"line {lists[n + differs.argmax()].number}: this row list disagrees with the column lists")
+            raise InputError(
+                f"line {lists[n + differs.argmax()].number}: this row list disagrees with the column lists"
+            )
     elif degrees and matrix.sum(axis=1).tolist() != degrees[n:]:
         raise InputError(f"line {last}: the column lists disagree with the row degrees")
     return np.ascontiguousarray(matrix)
@@ -88,7 +103,11 @@ def _by_degrees(lines: list[Line], n: int, height: int) -> tuple[list[Line], lis
     degrees = [int(word) for _, word in stream[: n + height]]
     entries = [entry for entry in stream[n + height :] if entry[1] != "0"]
     ones = sum(degrees[:n])
-    if len(degrees) < n + height or sum(degrees[n:]) != ones or len(entries) not in (ones, 2 * ones):
+    if (
+        len(degrees) < n + height
+        or sum(degrees[n:]) != ones
+        or len(entries) not in (ones, 2 * ones)
+    ):
         return [], []
     lists, done = [], 0
     for degree in degrees if len(entries) > ones else degrees[:n]:

@@ -55,7 +55,9 @@ def find_npz(content: bytes) -> list[Found]:
         archive = zipfile.ZipFile(io.BytesIO(content))
         members = [name for name in archive.namelist() if name.endswith(".npy")]
         if not members:
-            raise InputError("it is a zip archive or a spreadsheet, not an .npz file; save the matrix as CSV")
+            raise InputError(
+                "it is a zip archive or a spreadsheet, not an .npz file; save the matrix as CSV"
+            )
         shapes = {member: _shape(archive.open(member)) for member in members}
     if {"format.npy", "shape.npy", "data.npy"} <= shapes.keys():
         return [Found(None, partial(_load_sparse, content, shapes))]
@@ -64,13 +66,19 @@ def find_npz(content: bytes) -> list[Found]:
         with damage_reported(".npz"):
             return _load(archive.open(member), member.removesuffix(".npy"))
 
-    matrices = [member for member, shape in shapes.items() if len(shape) == 2 and math.prod(shape) > 1]
+    matrices = [
+        member for member, shape in shapes.items() if len(shape) == 2 and math.prod(shape) > 1
+    ]
     return [Found(member.removesuffix(".npy"), partial(load, member)) for member in matrices]
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     is_first_version = np.lib.format.read_magic(file) == (1, 0)
-    read = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+    read = (
+        np.lib.format.read_array_header_1_0
+        if is_first_version
+        else np.lib.format.read_array_header_2_0
+    )
     shape, _, dtype = read(file)
     file.seek(0)
     return shape, dtype
@@ -83,7 +91,9 @@ def _shape(file: IO[bytes]) -> tuple[int, ...]:
 def _load(file: IO[bytes], name: str) -> Bits:
     shape, dtype = _header(file)
     if dtype.kind not in "biuf":
-        raise InputError(f"{name} holds {dtype}, not plain numbers, and nothing is ever unpickled; save it as integers")
+        raise InputError(
+            f"{name} holds {dtype}, not plain numbers, and nothing is ever unpickled; save it as integers"
+        )
     if len(shape) != 2:
         raise InputError(f"{name} has shape {shape}, but a matrix has two axes")
     checks.matrix_size(shape[0], shape[1], name)

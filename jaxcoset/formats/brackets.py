@@ -17,7 +17,9 @@ _OTHER_BRACKETS = re.compile(r"[({](\s*[01][\s,]++[01][01\s,]*+)[)}]")
 _R_LABEL = re.compile(r"\[,\d+\]|^ *\[\d+,\](?= +\d)", re.MULTILINE)
 _CONTINUATION = re.compile(r"(?<=\S)[ \t]*\.\.\.[ \t]*\n")
 _BETWEEN_ROWS = re.compile(r"[\s,;\"]*")
-_ASSIGNMENT = re.compile(r"(\w+)[\"']?\s*(?::?=|<-|:(?=\s*\Z))\s*(?:[\w.]+\s*[(<][^=\n]*\s*|[({]\s*)?\Z")
+_ASSIGNMENT = re.compile(
+    r"(\w+)[\"']?\s*(?::?=|<-|:(?=\s*\Z))\s*(?:[\w.]+\s*[(<][^=\n]*\s*|[({]\s*)?\Z"
+)
 _SHAPE_BEFORE = re.compile(r"(\d{1,9})\s*,\s*(\d{1,9})\s*(?:,|\)\s*!)\s*\Z")
 _SHAPE_AFTER = re.compile(r"[^\n\[]*?reshape\(+\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\)")
 _ALTERED = re.compile(r"\)*\.?'|[^\n\[]*?\.(T|transpose|reshape)\b")
@@ -61,14 +63,18 @@ def _runs(text: str) -> Iterator[list[tuple[int, int]]]:
             depth += 1
         elif depth and not (depth := depth - 1):
             flat = flat and ";" not in text[start : bracket.end()].rstrip("]; \n")
-            if run and not (flat and run_is_flat and _BETWEEN_ROWS.fullmatch(text, run[-1][1], start)):
+            if run and not (
+                flat and run_is_flat and _BETWEEN_ROWS.fullmatch(text, run[-1][1], start)
+            ):
                 yield run
                 run = []
             run.append((start, bracket.end()))
             run_is_flat = flat
     if depth:
         line = text.count("\n", 0, start) + 1
-        raise InputError(f"line {line}: the bracket that opens here never closes: is the file cut short?")
+        raise InputError(
+            f"line {line}: the bracket that opens here never closes: is the file cut short?"
+        )
     if run:
         yield run
 
@@ -87,7 +93,9 @@ def _bracketed(body: str, is_run: bool, line: int, before: str, after: str) -> B
         return None
     shape = None if nested else _SHAPE_BEFORE.search(before) or _SHAPE_AFTER.match(after)
     if shape and all(isinstance(row.cells, str) for row in rows):
-        return _reshaped(name, line, "".join(str(row.cells) for row in rows), int(shape[1]), int(shape[2]))
+        return _reshaped(
+            name, line, "".join(str(row.cells) for row in rows), int(shape[1]), int(shape[2])
+        )
     if _ALTERED.match(after) and not before.endswith("'"):
         fault = f"line {line}: the matrix is transposed or reshaped after its brackets; write out the result"
     return Bracketed(name, line, rows, fault)
@@ -95,8 +103,15 @@ def _bracketed(body: str, is_run: bool, line: int, before: str, after: str) -> B
 
 def _reshaped(name: str | None, line: int, bits: str, height: int, width: int) -> Bracketed:
     if height * width != len(bits):
-        return Bracketed(name, line, [], f"line {line}: {height} x {width} is promised, but {len(bits)} entries follow")
-    return Bracketed(name, line, [Row(line, bits[at : at + width]) for at in range(0, len(bits), width)])
+        return Bracketed(
+            name,
+            line,
+            [],
+            f"line {line}: {height} x {width} is promised, but {len(bits)} entries follow",
+        )
+    return Bracketed(
+        name, line, [Row(line, bits[at : at + width]) for at in range(0, len(bits), width)]
+    )
 
 
 def _flat_rows(inside: str, line: int) -> list[Row]:
@@ -117,8 +132,11 @@ def _nested_rows(body: str, line: int) -> tuple[list[Row], str | None]:
         line += _lines_in(gap)
         if done:
             gaps.add(";" if ";" in gap else "\n" if "\n" in gap else " ")
-        if stray := cells_of(gap.lstrip("[")if not done else gap):
-            fault = fault or f"line {line}: {''.join(stray)[:30]!r} stands between the rows; save the whole matrix, plainly"
+        if stray := cells_of(gap.lstrip("[") if not done else gap):
+            fault = (
+                fault
+                or f"line {line}: {''.join(stray)[:30]!r} stands between the rows; save the whole matrix, plainly"
+            )
         if ";" in pair[1].rstrip("; \n") or {";", " "} <= gaps:
             fault = fault or f"line {line}: the matrix is built from blocks; write out the result"
         rows.append(Row(line, cells_of(pair[1])))

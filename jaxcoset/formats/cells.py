@@ -60,18 +60,28 @@ def matrix_of(rows: list[Row]) -> Bits:
     rows = _ungrouped(rows)
     for line, cells in rows:
         if not isinstance(cells, str):
-            place, cell = next((place, cell) for place, cell in enumerate(cells, 1) if cell not in ("0", "1"))
+            place, cell = next(
+                (place, cell) for place, cell in enumerate(cells, 1) if cell not in ("0", "1")
+            )
             if cell == "...":
-                raise InputError(f"line {line}: '...' stands for entries that were left out; save the whole matrix")
-            raise InputError(f"line {line}: entry {place} is {cell[:30]!r}, but a matrix holds only 0 and 1")
+                raise InputError(
+                    f"line {line}: '...' stands for entries that were left out; save the whole matrix"
+                )
+            raise InputError(
+                f"line {line}: entry {place} is {cell[:30]!r}, but a matrix holds only 0 and 1"
+            )
     lengths = [len(row.cells) for row in rows]
     usual = max(dict.fromkeys(lengths[:100]), key=lengths[:100].count)
     for line, cells in rows:
         if len(cells) != usual:
             other = rows[lengths.index(usual)].line
-            raise InputError(f"line {line}: the row has {len(cells)} entries, but the row on line {other} has {usual}")
+            raise InputError(
+                f"line {line}: the row has {len(cells)} entries, but the row on line {other} has {usual}"
+            )
     checks.matrix_size(len(rows), usual)
-    digits = "".join("".join(row.cells) if not isinstance(row.cells, str) else row.cells for row in rows)
+    digits = "".join(
+        "".join(row.cells) if not isinstance(row.cells, str) else row.cells for row in rows
+    )
     return (np.frombuffer(digits.encode(), np.uint8) - ord("0")).reshape(len(rows), usual)
 
 

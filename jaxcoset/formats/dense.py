@@ -13,10 +13,17 @@ from jaxcoset.gf2 import Bits
 def find_matrices(text: str) -> list[Found]:
     """The matrices of a text without comments, in the order of their lines."""
     bracketed, rest = split_off(text)
-    found = [(Found(one.name, partial(_read_bracketed, one), one.line), one.rows) for one in bracketed]
+    found = [
+        (Found(one.name, partial(_read_bracketed, one), one.line), one.rows) for one in bracketed
+    ]
     for parts in _joined(tables_of(rest)):
         first = parts[0]
-        found.append((Found(first.name, partial(read_table, parts), first.rows[0].line, _notes(first)), first.rows))
+        found.append(
+            (
+                Found(first.name, partial(read_table, parts), first.rows[0].line, _notes(first)),
+                first.rows,
+            )
+        )
     widths = {len(rows[0].cells) for _, rows in found if rows and not _is_aside(rows)}
     kept = [
         one
@@ -47,7 +54,9 @@ def _notes(table: Table) -> tuple[str, ...]:
     gaps = {gap for gap in table.gaps if 1 < gap < len(table.rows) - 1}
     if len(gaps) != 1:
         return ()
-    return (f"the rows before and after the gap above line {table.rows[gaps.pop()].line} were read as one matrix",)
+    return (
+        f"the rows before and after the gap above line {table.rows[gaps.pop()].line} were read as one matrix",
+    )
 
 
 def _read_bracketed(bracketed: Bracketed) -> Bits:

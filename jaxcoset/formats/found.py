@@ -34,11 +34,17 @@ def choose(found: list[Found], parity_check: bool, wanted: str | int | None) -> 
         for place, one in enumerate(found[:8], 1)
     ) + ", ..." * (len(found) > 8)
     if wanted is not None:
-        matches = [one for place, one in enumerate(found, 1) if str(wanted) in (one.name, str(place))]
+        matches = [
+            one for place, one in enumerate(found, 1) if str(wanted) in (one.name, str(place))
+        ]
         if not matches:
             raise InputError(f"it has no matrix {wanted!r}; it holds {listing}")
     else:
-        matches = found if len(found) == 1 else [one for one in found if is_named_as(one.name, parity_check)]
+        matches = (
+            found
+            if len(found) == 1
+            else [one for one in found if is_named_as(one.name, parity_check)]
+        )
     if len(matches) != 1:
         raise InputError(
             f"it holds {len(found)} matrices: {listing}; choose one by name or number "

@@ -35,9 +35,14 @@ def find_mat(content: bytes) -> list[Found]:
     matrices = [
         (place, name, shape)
         for place, (name, shape, kind) in enumerate(variables)
-        if kind.startswith(_NUMBER_CLASSES) and len(shape) == 2 and shape[1] > 1 and not name.startswith("__")
+        if kind.startswith(_NUMBER_CLASSES)
+        and len(shape) == 2
+        and shape[1] > 1
+        and not name.startswith("__")
     ]
-    return [Found(name, partial(_load, content, place, name, shape)) for place, name, shape in matrices]
+    return [
+        Found(name, partial(_load, content, place, name, shape)) for place, name, shape in matrices
+    ]
 
 
 def _load(content: bytes, place: int, name: str, shape: tuple[int, int]) -> Bits:
@@ -47,7 +52,9 @@ def _load(content: bytes, place: int, name: str, shape: tuple[int, int]) -> Bits
     order = "<" if content[126:128] == b"IM" else ">"
     with damage_reported(".mat"):
         variable = _variable(content, place, order)
-        alone = content[:_HEADER_BYTES] + struct.pack(f"{order}II", _MATRIX, len(variable)) + variable
+        alone = (
+            content[:_HEADER_BYTES] + struct.pack(f"{order}II", _MATRIX, len(variable)) + variable
+        )
         return checked_matrix(name, scipy.io.loadmat(io.BytesIO(alone))[name])
 
 
@@ -60,7 +67,9 @@ def _variable(content: bytes, place: int, order: str) -> bytes:
     parts = list(_elements(body, order))
     (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
     expected = 3 + (3 if flags & 0xFF == _SPARSE_CLASS else 1) + bool(flags & _COMPLEX_FLAG)
-    is_numeric = _SPARSE_CLASS <= flags & 0xFF <= 15 and all(kind in _NUMBER_TYPES for kind, _ in parts[3:])
+    is_numeric = _SPARSE_CLASS <= flags & 0xFF <= 15 and all(
+        kind in _NUMBER_TYPES for kind, _ in parts[3:]
+    )
     if kind != _MATRIX or len(parts) != expected or len(parts[0][1]) != 8 or not is_numeric:
         raise ValueError("a variable is malformed")
     return body

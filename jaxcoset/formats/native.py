@@ -58,11 +58,17 @@ def code_of(record: dict[str, Any]) -> CosetCode:
     """The inverse of `record_of`."""
     version = checks.whole_number('"version"', record.get("version"), 1)
     if version > VERSION:
-        raise InputError(f"it has format version {version}, and this release reads up to {VERSION}: upgrade jaxcoset")
+        raise InputError(
+            f"it has format version {version}, and this release reads up to {VERSION}: upgrade jaxcoset"
+        )
     n = checks.whole_number('"n"', record.get("n"), 2)
     kappa = checks.whole_number('"kappa"', record.get("kappa"), 1, n - 1)
     is_check = checks.one_of('"side"', record.get("side"), _SIDES) == "parity_check"
-    height, rows, provenance = n - kappa if is_check else kappa, record.get("rows"), record.get("provenance", {})
+    height, rows, provenance = (
+        n - kappa if is_check else kappa,
+        record.get("rows"),
+        record.get("provenance", {}),
+    )
     checks.matrix_size(height, n)
     if not isinstance(rows, list) or len(rows) != height:
         raise InputError(f'"rows" must be a list of {height} rows')
@@ -70,12 +76,20 @@ def code_of(record: dict[str, Any]) -> CosetCode:
         raise InputError('"provenance" must be a JSON object')
     length = -(-n // 8)
     for place, row in enumerate(rows, 1):
-        if not isinstance(row, str) or len(row) != 2 * length or row.strip("0123456789abcdefABCDEF"):
+        if (
+            not isinstance(row, str)
+            or len(row) != 2 * length
+            or row.strip("0123456789abcdefABCDEF")
+        ):
             raise InputError(f"row {place} must be {2 * length} hexadecimal digits")
-    bits = np.unpackbits(np.frombuffer(bytes.fromhex("".join(rows)), np.uint8).reshape(height, length), axis=1)
+    bits = np.unpackbits(
+        np.frombuffer(bytes.fromhex("".join(rows)), np.uint8).reshape(height, length), axis=1
+    )
     if bits[:, n:].any():
         raise InputError(f"a row has bits past its {n} columns")
-    code = (CosetCode.from_parity_check if is_check else CosetCode)(bits[:, :n], provenance=provenance)
+    code = (CosetCode.from_parity_check if is_check else CosetCode)(
+        bits[:, :n], provenance=provenance
+    )
     if code.kappa != kappa:
         raise InputError(f"its rows give kappa = {code.kappa}, not the {kappa} that it states")
     return code

@@ -20,7 +20,9 @@ class Reading(NamedTuple):
     notes: tuple[str, ...]
 
 
-def read_code(path: FilePath, parity_check: bool = False, *, matrix: str | int | None = None) -> CosetCode:
+def read_code(
+    path: FilePath, parity_check: bool = False, *, matrix: str | int | None = None
+) -> CosetCode:
     """Read a code. The file's matrix is its generator, unless `parity_check` is set.
 
     `matrix` picks one of several matrices, by name or by its place from 1. A native file says which
@@ -75,9 +77,13 @@ def _understand(content: bytes, parity_check: bool, wanted: str | int | None) ->
     notes = list(chosen.notes)
     if not parity_check and (is_alist or is_named_as(chosen.name, True)):
         subject = "an alist file" if is_alist else f"a matrix named {chosen.name}"
-        notes.append(f"{subject} is usually a parity-check matrix; if this one is, add --parity-check")
+        notes.append(
+            f"{subject} is usually a parity-check matrix; if this one is, add --parity-check"
+        )
     if parity_check and is_named_as(chosen.name, False):
-        notes.append(f"a matrix named {chosen.name} is usually a generator; if this one is, drop --parity-check")
+        notes.append(
+            f"a matrix named {chosen.name} is usually a generator; if this one is, drop --parity-check"
+        )
     if dependent := len(bits) - len(defining_matrix(code)[0]):
         notes.append(f"{dependent} of the {len(bits)} rows depend on the others and add nothing")
     return Reading(code, parity_check, chosen.name, tuple(notes))

@@ -30,7 +30,9 @@ class Table:
     first_column: int  # MATLAB prints a wide matrix in several parts
     rows: list[Row] = field(default_factory=list)
     gaps: list[int] = field(default_factory=list)  # how many rows precede each blank line
-    empty_cells: dict[tuple[int, ...], int] = field(default_factory=dict)  # each pattern's first line
+    empty_cells: dict[tuple[int, ...], int] = field(
+        default_factory=dict
+    )  # each pattern's first line
     below: Row | None = None
 
 
@@ -55,7 +57,9 @@ def tables_of(text: str) -> list[Table]:
         table.below = words = Row(number, cells_of(line))
         more = _MORE_COLUMNS.match(line)
         named, role = _NAME.fullmatch(line), _ROLE.search(line)
-        name = role[0].lower() if role else named[1] if named else None if table.rows else table.name
+        name = (
+            role[0].lower() if role else named[1] if named else None if table.rows else table.name
+        )
         tables.append(Table(words, name, int(more[1][:9]) if more else 1))
     return [part for table in tables if table.rows for part in _split_dual_pair(table)]
 
@@ -63,7 +67,11 @@ def tables_of(text: str) -> list[Table]:
 def _pieces(line: str) -> list[str]:
     """Semicolons separate rows if they have several cells between them, and cells otherwise."""
     pieces = [piece for piece in line.split(";") if piece.strip()] if ";" in line else []
-    several = len(pieces) > 1 and len(pieces[0].replace(",", " ").split()) > 1 and isinstance(cells_of(pieces[0]), str)
+    several = (
+        len(pieces) > 1
+        and len(pieces[0].replace(",", " ").split()) > 1
+        and isinstance(cells_of(pieces[0]), str)
+    )
     return pieces if several else [line]
 
 
@@ -113,7 +121,9 @@ def read_table(parts: list[Table]) -> Bits:
     done = 0
     for part, matrix in zip(parts, matrices, strict=True):
         if len(matrix) != len(matrices[0]) or part.first_column != done + 1:
-            raise InputError(f"line {part.rows[0].line}: these columns do not continue the ones before them")
+            raise InputError(
+                f"line {part.rows[0].line}: these columns do not continue the ones before them"
+            )
         done += matrix.shape[1]
     return np.hstack(matrices)
 
@@ -125,7 +135,9 @@ def _read_part(table: Table) -> Bits:
     rows = _without_numbering(rows, table.above)
     patterns = [line for line in table.empty_cells.values() if line >= rows[0].line]
     if len(patterns) > 1:
-        raise InputError(f"line {patterns[1]}: its empty cells differ from line {patterns[0]}'s; write every zero")
+        raise InputError(
+            f"line {patterns[1]}: its empty cells differ from line {patterns[0]}'s; write every zero"
+        )
     matrix = matrix_of(rows)
     height, width = matrix.shape
     if promised and sorted(map(float, promised.cells)) != sorted((height, width)):
@@ -135,12 +147,18 @@ def _read_part(table: Table) -> Bits:
     for words in filter(None, (table.above, table.below)):
         bits = sum(cell in ("0", "1") for cell in words.cells)
         if bits >= width > 1 or (len(words.cells) == width and 3 * bits >= width):
-            raise InputError(f"line {words.line}: this may be a damaged row; mend it, or start it with #")
+            raise InputError(
+                f"line {words.line}: this may be a damaged row; mend it, or start it with #"
+            )
     return matrix
 
 
 def _is_size_line(cells: Sequence[str], following: Sequence[str]) -> bool:
-    if isinstance(cells, str) or len(cells) != 2 or not all(cell.isascii() and cell.isdigit() for cell in cells):
+    if (
+        isinstance(cells, str)
+        or len(cells) != 2
+        or not all(cell.isascii() and cell.isdigit() for cell in cells)
+    ):
         return False
     return list(map(len, cells)) != list(map(len, following)) or bool("".join(cells).strip("01"))
 

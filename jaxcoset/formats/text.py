@@ -22,7 +22,9 @@ _CELL_ERROR = re.compile(r"#(?=N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
 
 def decode(content: bytes) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or a legacy code page, with any line ends."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None) or _unmarked(content)
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None) or _unmarked(
+        content
+    )
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
@@ -32,7 +34,9 @@ def decode(content: bytes) -> str:
         text = content.removeprefix(codecs.BOM_UTF8).decode("latin-1")
     text = _INVISIBLE.sub("", text.replace("\r\n", "\n").replace("\r", "\n"))
     if _CONTROL.search(text):
-        raise InputError("it is neither text nor a .npy, .npz or MATLAB 5 to 7 file; unpack it, or save it as CSV")
+        raise InputError(
+            "it is neither text nor a .npy, .npz or MATLAB 5 to 7 file; unpack it, or save it as CSV"
+        )
     return text
 
 

@@ -29,13 +29,17 @@ def write_code(code: CosetCode, path: checks.FilePath, parity_check: bool = Fals
         matrix = code.parity_check_matrix if parity_check else code.generator_matrix
         content = _format_matrix(matrix, suffix, "H" if parity_check else "G")
     if len(content) > limits.FILE_BYTES:
-        raise InputError(f"{target} would pass the 100 MB that can be read back; write {NATIVE_SUFFIX} instead")
+        raise InputError(
+            f"{target} would pass the 100 MB that can be read back; write {NATIVE_SUFFIX} instead"
+        )
     write_atomically(target, content)
 
 
 def _format_matrix(matrix: Bits, suffix: str, name: str) -> bytes:
     if suffix in (".txt", ".csv"):
-        characters = np.full((len(matrix), 2 * matrix.shape[1]), ord(" " if suffix == ".txt" else ","), np.uint8)
+        characters = np.full(
+            (len(matrix), 2 * matrix.shape[1]), ord(" " if suffix == ".txt" else ","), np.uint8
+        )
         characters[:, 0::2] = matrix + ord("0")
         characters[:, -1] = ord("\n")
         return characters.tobytes()

@@ -32,17 +32,21 @@ def checked_scalar(name: str, value: ArrayLike, low: float, high: float) -> None
         checks.real_number(name, value, low, high)
 
 
+def kappa_of(shape: tuple[int, ...]) -> int:
+    """The dimension that the shape of q implies."""
+    if len(shape) != 1 or not shape[0] or shape[0] & (shape[0] + 1):
+        raise InputError(
+            f"q must be a vector of 2**kappa - 1 entries (1, 3, 7, ...); got shape {shape}"
+        )
+    return shape[0].bit_length()
+
+
 def checked_arguments(
     metric: str, q: ArrayLike, n: ArrayLike, eps: ArrayLike, backend: str
 ) -> tuple[Array, Array, Array]:
     """Return (q, n, eps) as arrays of the dtype of q."""
     checks.one_of("backend", backend, ("factored", "sparse"))
-    shape = np.shape(q)
-    if len(shape) != 1 or not shape[0] or shape[0] & (shape[0] + 1):
-        raise InputError(
-            f"q must be a vector of 2**kappa - 1 entries (1, 3, 7, ...); got shape {shape}"
-        )
-    kappa = shape[0].bit_length()
+    kappa = kappa_of(np.shape(q))
     limit = (limits.SPARSE_KAPPA if backend == "sparse" else _LARGEST_KAPPA)[metric]
     if kappa > limit:
         raise InputError(

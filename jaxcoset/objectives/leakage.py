@@ -4,6 +4,7 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -52,6 +53,11 @@ def loss_terms(matrix: Incidence, q: Array, n: Array, eps: Array) -> Array:
 def missing_rank(q: Array, n: Array, log_dropped: Array) -> Array:
     """The expected rank lost when each column is dropped with probability exp(log_dropped)."""
     return folded_sum(-n * log_dropped * q, n * log_dropped)
+
+
+def representable(log_dropped: ArrayLike, n: int) -> np.ndarray:
+    """Raise a chance of dropping a column until `missing_rank` no longer underflows float64."""
+    return np.maximum(np.asarray(log_dropped), -800 / n)
 
 
 def log_word_sum(q: Array, n: Array, log_ratio: Array) -> Array:

@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 _LARGEST_EXPONENT = 60.0
+_FORBIDDEN = 1e38
+# A tag on a cost of zero would be a subnormal number, which XLA flushes away.
+_OFF_ZERO = 1e-25
 
 
 class Landscape(NamedTuple):
@@ -33,14 +36,23 @@ def word_terms(exponents: Array, words: Array, steep: ArrayLike) -> tuple[Array,
     `words` is the number of words that have each exponent. Steep terms are divided by the largest,
     against overflow. Others have 1 subtracted, since the codes differ only in their last digits.
     """
-    exponents = jnp.where(words > 0, exponents, -jnp.inf)
-    shift = jnp.where(steep, exponents.max(), 0)
-    powers = jnp.where(
-        steep, jnp.exp(exponents - shift), jnp.expm1(jnp.minimum(exponents, _LARGEST_EXPONENT))
-    )
+    shift = jnp.where(steep, jnp.where(words > 0, exponents, -jnp.inf).max(), 0)
+    powers = exp_less_one(jnp.minimum(exponents - shift, _LARGEST_EXPONENT), unless=steep)
     terms = words * powers
     mean = terms.sum() / words.sum()
     return terms, jnp.where(steep, shift + jnp.log(mean), jnp.log1p(mean))
+
+
+def exp_less_one(x: Array, unless: ArrayLike) -> Array:
+    """expm1(x), or exp(x). A short series near zero is several times faster than `jnp.expm1`."""
+    series = x + x * x * (
+        1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040)))))
+    )
+    series_reach, one = (
+        jnp.where(unless, 0, jnp.float32(0.35)),
+        jnp.where(unless, 0, jnp.float32(1)),
+    )
+    return jnp.where(jnp.abs(x) < series_reach, series, jnp.exp(x) - one)
 
 
 def nonzero_words(size: int) -> Array:
@@ -53,10 +65,18 @@ def lowest_by_lane(costs: Array, lanes: int) -> tuple[Array, Array]:
 
     This stands in for a top-k: it always holds the lowest cost, and it vectorises.
     """
-    grid = costs.reshape(-1, min(lanes, costs.size))
-    lowest = grid.min(axis=0)
-    index = jnp.arange(costs.size, dtype=jnp.int32).reshape(grid.shape)
-    return lowest, jnp.where(grid == lowest[None], index, 0).max(axis=0)
+    lanes = min(lanes, costs.size)
+    rows = costs.size // lanes
+    # With the row written over the last bits of the cost, one plain minimum finds both.
+    bits = lax.bitcast_convert_type(jnp.minimum(costs + _OFF_ZERO, _FORBIDDEN), jnp.int32).reshape(
+        rows, lanes
+    )
+    tagged = (bits & -rows) | jnp.arange(rows, dtype=jnp.int32)[:, None]
+    lowest = lax.bitcast_convert_type(tagged, jnp.float32).min(axis=0)
+    row = lax.bitcast_convert_type(lowest, jnp.int32) & (rows - 1)
+    return jnp.where(lowest < _FORBIDDEN / 2, lowest, jnp.inf), row * lanes + jnp.arange(
+        lanes, dtype=jnp.int32
+    )
 
 
 def lowest_entry(costs: Array) -> tuple[Array, Array]:

@@ -12,7 +12,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxcoset.search.landscape import Landscape, draw, lowest_entry, next_random, word_terms
+from jaxcoset.search.landscape import (
+    Landscape,
+    draw,
+    exp_less_one,
+    lowest_entry,
+    next_random,
+    word_terms,
+)
 from jaxcoset.subspaces.walsh import EXACT
 
 STEPS_PER_LEG = 16
@@ -119,9 +126,7 @@ def search_orbits(
     spectra, sizes = jnp.asarray(table.spectra), jnp.asarray(table.sizes)
     exponents = landscape.beta * spectra + repair.slope * sizes[:, None]
     exponents = jnp.clip(exponents, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-    factors = Factors(
-        *(jnp.where(landscape.steep, jnp.exp(x), jnp.expm1(x)) for x in (exponents.T, -exponents))
-    )
+    factors = Factors(*(exp_less_one(x, unless=landscape.steep) for x in (exponents.T, -exponents)))
     advance = partial(step, table=table, factors=factors, landscape=landscape, repair=repair)
 
     def leg(_: Array, state: State) -> State:

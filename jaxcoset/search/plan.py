@@ -19,6 +19,7 @@ from jaxcoset.search.strategies import BULK_DIMENSION, CHAINS, Target
 WAVES = 6
 _STRICTNESS = (0.3, 10.0)
 _LEADERS = 6
+_GROUPS_PER_TASK = 20
 
 
 class Task(NamedTuple):
@@ -33,10 +34,10 @@ def budget(n: int, dimension: int) -> float:
     seconds = np.interp(
         dimension,
         [4, 6, 7, 8, 9, 10, 11, 12, 14, 16, 20],
-        [0.05, 0.4, 1, 2, 5, 12, 24, 36, 50, 80, 300],
+        [0.05, 0.3, 0.5, 0.8, 1.8, 6, 13, 25, 45, 90, 300],
     )
     # Dense codes lie off a hyperplane, where the search has few local minima to escape.
-    return 1e6 * float(seconds) * (0.3 if _is_dense(n, dimension) else 1)
+    return 1e6 * float(seconds) * (0.25 if _is_dense(n, dimension) else 1)
 
 
 def opening(n: int, dimension: int) -> list[Task]:
@@ -92,7 +93,7 @@ def _shares(n: int, dimension: int, leaders: list[Candidate]) -> dict[str, float
         shares = {
             "swaps": 0.03,
             "affine swaps": 0.2,
-            "descent": 0.02,
+            "descent": 0.02 * (dimension > 11),
             "symmetry": 0.05,
             "affine symmetry": 0.4,
             "leaders": 0.2,
@@ -102,7 +103,6 @@ def _shares(n: int, dimension: int, leaders: list[Candidate]) -> dict[str, float
         shares = {
             "swaps": swaps,
             "affine swaps": swaps / 4,
-            "descent": 0.01,
             "symmetry": 0.5,
             "affine symmetry": 0.15,
             "leaders": 0.15,
@@ -115,7 +115,7 @@ def _shares(n: int, dimension: int, leaders: list[Candidate]) -> dict[str, float
 def _transform_cost(dimension: int) -> float:
     """One step of a batch of walks over single columns."""
     return (
-        CHAINS * (1.5 + 0.014 * 2**dimension)
+        CHAINS * (1.5 + 0.011 * 2**dimension)
         if dimension < BULK_DIMENSION
         else 1500 + 0.04 * 2**dimension
     )
@@ -143,9 +143,11 @@ def _descent(dimension: int) -> Task:
 
 def _orbit_task(dimension: int, groups: list[Group], legs: int, repair: Repair) -> Task:
     width = groups[0].width
-    drawing = 1000 + 2**dimension * (0.1 + 0.001 * width)
-    walking = legs * orbits.STEPS_PER_LEG * CHAINS * (2 + 0.04 * width + 0.00016 * width**2)
-    cost = len(groups) * (drawing + walking) + 48 * _transform_cost(dimension)
+    drawing = 1500 + 2**dimension * (0.15 + 0.001 * width)
+    walking = legs * orbits.STEPS_PER_LEG * CHAINS * (1.5 + 0.035 * width + 0.00025 * width**2)
+    cost = len(groups) * (drawing + walking) + (48 + min(2**dimension // 50, 80)) * _transform_cost(
+        dimension
+    )
     return Task(partial(strategies.from_groups, groups=groups, repair=repair, legs=legs), cost)
 
 
@@ -155,7 +157,9 @@ def _new_groups(dimension: int, affine: bool, repair: Repair, rng: np.random.Gen
     else:
         widths = [256, 512] if dimension < 18 else [1024]
     width = int(rng.choice(widths))
-    strictness = np.exp(rng.uniform(*np.log(_STRICTNESS), size=CHAINS if dimension < 18 else 2))
+    strictness = np.exp(
+        rng.uniform(*np.log(_STRICTNESS), size=_GROUPS_PER_TASK if dimension < 18 else 2)
+    )
     groups = [Group(width, affine, int(rng.integers(2**62)), float(value)) for value in strictness]
     return _orbit_task(dimension, groups, 4, repair)
 

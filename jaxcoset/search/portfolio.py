@@ -1,6 +1,6 @@
 """The whole search: split off structure, run waves of tasks on all cores, and join the parts."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -56,7 +56,7 @@ class Search:
         by_place = [best[place] for place in range(count) for best in ranked if place < len(best)]
         return list({candidate.terms: candidate for candidate in by_place}.values())
 
-    def run(self, effort: float) -> Iterator[float]:
+    def run(self, effort: float) -> Generator[float, None, None]:
         """Do the work, and yield the share of it that is done after each task."""
         rest, inner = self._reduction.n, self._reduction.dimension
         with ThreadPoolExecutor(worker_threads()) as workers:

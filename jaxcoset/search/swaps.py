@@ -28,6 +28,8 @@ class State(NamedTuple):
 
     counts: Array  # [2**d]
     spectrum: Array  # [2**d], the Walsh transform of counts
+    # A move waits for the next step, so that XLA cannot fuse its choice into every entry's update.
+    pending: Array  # [2], the points to drop and to add
     frozen_until: Array  # [2**d], the step before which a point may not move again
     random: Array
     time: Array
@@ -41,6 +43,7 @@ def init(counts: Array, seed: Array) -> State:
     return State(
         counts,
         spectrum,
+        jnp.zeros(2, jnp.int32),
         jnp.zeros_like(counts),
         seed | 1,
         jnp.int32(0),
@@ -51,6 +54,7 @@ def init(counts: Array, seed: Array) -> State:
 
 def step(state: State, landscape: Landscape) -> State:
     """Make the best allowed swap, or add or drop one column while the length is wrong."""
+    state = _apply_pending(state)
     points = jnp.arange(state.counts.size, dtype=jnp.int32)
     excess = state.spectrum[0].astype(jnp.int32) - landscape.n
     terms, score = word_terms(
@@ -72,25 +76,32 @@ def step(state: State, landscape: Landscape) -> State:
     dropped = jnp.where((excess >= 0) & jnp.isfinite(costs[row, column]), drops[row], 0)
     added = jnp.where((excess < 0) | ((excess == 0) & (dropped > 0)), adds[column], 0)
 
-    def change(point: Array) -> tuple[Array, Array]:
-        signs = 1 - 2 * (lax.population_count(points & point) & 1)
-        return (points == point) & (point > 0), jnp.where(point > 0, signs, 0)
-
-    (leaves, lost), (enters, gained) = change(dropped), change(added)
     random = next_random(state.random)
-    stay = draw(random, 0, jnp.minimum(_STAY_TENURE, landscape.n // 4 + 1))
     away = draw(random, 1, min(_RETURN_TENURE, points.size // 4)) + 1
-    frozen_until = jnp.where(
-        leaves | enters, state.time + 1 + jnp.where(leaves, away, stay), state.frozen_until
-    )
+    stay = draw(random, 0, jnp.minimum(_STAY_TENURE, landscape.n // 4 + 1))
+    moved = jnp.stack([dropped, added])
     return State(
-        counts=state.counts + enters.astype(jnp.int32) - leaves.astype(jnp.int32),
-        spectrum=state.spectrum + (gained - lost).astype(jnp.float32),
-        frozen_until=frozen_until,
+        counts=state.counts,
+        spectrum=state.spectrum,
+        pending=moved,
+        frozen_until=state.frozen_until.at[moved].set(state.time + 1 + jnp.stack([away, stay])),
         random=random,
         time=state.time + 1,
         best_counts=jnp.where(record, state.counts, state.best_counts),
         best_score=jnp.where(record, score, state.best_score),
+    )
+
+
+def _apply_pending(state: State) -> State:
+    points = jnp.arange(state.counts.size, dtype=jnp.int32)
+    dropped, added = state.pending
+    lost, gained = (state.pending > 0).astype(jnp.int32)
+    flipped = (lax.population_count(points & dropped) & 1) - (
+        lax.population_count(points & added) & 1
+    )
+    return state._replace(
+        counts=state.counts.at[state.pending].add(jnp.stack([-lost, gained])),
+        spectrum=state.spectrum + (2 * flipped + gained - lost).astype(jnp.float32),
     )
 
 

@@ -1,0 +1,124 @@
+"""Codes that a formula gives. A size at which one does not exist is an error that says which do."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcoset import checks, fields, gf2
+from jaxcoset.code import CosetCode, code_of_counts
+from jaxcoset.errors import InputError
+from jaxcoset.gf2 import Bits, Integers
+from jaxcoset.problem import Size, checked_problem, checked_size
+
+
+def subspace_exclusion(n: int, kappa: int) -> CosetCode:
+    """Every column outside one subspace, on the small side. It is optimal for chi2."""
+    size = checked_problem(n, kappa, None, None, "chi2")
+    excluded = 2**size.dimension - size.n
+    if excluded < 1 or excluded.bit_count() != 1:
+        raise InputError(
+            f"a subspace exclusion code needs 2^{size.dimension} - n to be a power of two; got n = {n}"
+        )
+    counts = (np.arange(2**size.dimension) >= excluded).astype(np.int64)
+    return code_of_counts(size, counts, {"construction": "subspace exclusion"})
+
+
+def reed_muller(n: int, kappa: int) -> CosetCode:
+    """The Reed-Muller code of length n = 2^m and dimension kappa."""
+    size = checked_size(n, kappa)
+    bits = _length_bits("Reed-Muller", size.n)
+    _require_dimension(
+        "Reed-Muller", size, np.cumsum([math.comb(bits, order) for order in range(bits)])
+    )
+    return _kernel_rows(size, np.bitwise_count(np.arange(size.n)), "Reed-Muller")
+
+
+def polar(n: int, kappa: int, eps: float | None = None) -> CosetCode:
+    """The polar code of length n = 2^m whose random bits take Eve's kappa best channels."""
+    size = checked_size(n, kappa)
+    eps = size.k / size.n if eps is None else checks.real_number("eps", eps, 0, 1)
+    # Log-odds that a channel delivers its bit: probabilities would round to 0 and 1.
+    odds = np.array([math.log1p(-eps) - math.log(eps)])
+    for _ in range(_length_bits("polar", size.n)):
+        worse, better = (
+            2 * odds - np.logaddexp(0, odds + math.log(2)),
+            odds + np.logaddexp(math.log(2), odds),
+        )
+        odds = np.stack([worse, better], axis=1).ravel()
+    return _kernel_rows(size, odds, "polar")
+
+
+def bch(n: int, kappa: int) -> CosetCode:
+    """The primitive narrow-sense BCH code of length 2^m - 1, or its extension of length 2^m."""
+    size = checked_size(n, kappa)
+    extended = size.n % 2 == 0
+    bits = _length_bits("BCH", size.n + (not extended), "a power of two, or one less")
+    leaders, dimensions = _cyclotomic_cosets(bits)
+    _require_dimension("BCH", size, dimensions)
+    taken = int(np.searchsorted(dimensions, size.kappa)) + 1
+    checks.matrix_size(size.dimension, size.n, "the code's matrix")
+    provenance = {"construction": "BCH"}
+    if not size.parity_side:
+        return CosetCode(_power_rows(bits, -leaders[:taken], extended), provenance=provenance)
+    zeros = np.append(leaders[taken:], [0] * extended).astype(np.int64)
+    return CosetCode.from_parity_check(_power_rows(bits, zeros, extended), provenance=provenance)
+
+
+def bch_subcode_rows(bits: int, kappa: int) -> Bits:
+    """kappa rows of the smallest extended BCH code of length 2^bits that has as many."""
+    leaders, dimensions = _cyclotomic_cosets(bits)
+    rows = _power_rows(bits, -leaders[: int(np.searchsorted(dimensions, kappa)) + 1], extended=True)
+    return rows[gf2.echelon(rows).independent[:kappa]]
+
+
+def _length_bits(name: str, n: int, allowed: str = "a power of two") -> int:
+    if n.bit_count() != 1:
+        raise InputError(f"a {name} code needs n to be {allowed}")
+    return n.bit_length() - 1
+
+
+def _require_dimension(name: str, size: Size, dimensions: NDArray) -> None:
+    if size.kappa not in dimensions:
+        nearest = sorted(dimensions[np.argsort(np.abs(dimensions - size.kappa))[:3]].tolist())
+        raise InputError(
+            f"no {name} code of length {size.n} has kappa = {size.kappa}; the nearest are {nearest}"
+        )
+
+
+def _kernel_rows(size: Size, merit: NDArray, name: str) -> CosetCode:
+    """The span of the kappa rows with most merit of the Kronecker power of [[1, 0], [1, 1]]."""
+    checks.matrix_size(size.dimension, size.n, "the code's matrix")
+    order, positions = np.argsort(merit, kind="stable"), np.arange(size.n)
+    if size.parity_side:
+        # The power is its own inverse, so its other columns are the checks.
+        rows = [(positions & index) == index for index in order[: size.k]]
+        return CosetCode.from_parity_check(rows, provenance={"construction": name})
+    return CosetCode(
+        [(positions & index) == positions for index in order[size.k :]],
+        provenance={"construction": name},
+    )
+
+
+def _cyclotomic_cosets(bits: int) -> tuple[Integers, Integers]:
+    """Coset leaders in the order in which BCH codes gain them, and the dimension after each."""
+    length = 2**bits - 1
+    least = exponents = np.arange(length)
+    for _ in range(bits):
+        exponents = 2 * exponents % length
+        least = np.minimum(least, exponents)
+    leaders, sizes = np.unique(least, return_counts=True)
+    order = np.roll(np.arange(len(leaders))[::-1], 1)
+    return leaders[order], np.cumsum(sizes[order])
+
+
+def _power_rows(bits: int, exponents: Integers, extended: bool) -> Bits:
+    """The bits of x^e for each exponent e, over the nonzero field elements x, and zero if extended."""
+    length = 2**bits - 1
+    blocks = []
+    for exponent in exponents:
+        values = fields.powers(bits)[exponent * np.arange(length) % length]
+        blocks.append(
+            gf2.matrix_of(np.append(values, [int(exponent == 0)]) if extended else values, bits)
+        )
+    return np.vstack(blocks)

@@ -1,0 +1,82 @@
+"""The incremental construction of Al-Hassan, Ahmed and Tomlinson."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import entr, xlogy
+
+from jaxcoset import checks, columns, gf2, limits
+from jaxcoset.baselines.algebraic import bch_subcode_rows
+from jaxcoset.code import CosetCode, size_of
+from jaxcoset.errors import InputError
+from jaxcoset.gf2 import Bits
+from jaxcoset.problem import checked_size
+
+_SHORTLIST = 32
+_SERIES_REACH = 1e-3
+
+
+def incremental(
+    n: int, kappa: int, eps: float | None = None, start: CosetCode | None = None
+) -> CosetCode:
+    """Lengthen `start` one column at a time, each maximising the entropy of G e.
+
+    The bits of e are independent, with binary entropy `eps` (default k/n). The default start is the
+    one of greatest minimum distance among the subcodes of extended BCH codes, which include the
+    first-order Reed-Muller codes, and the simplex code. The paper started from Magma's best known
+    codes, so this does not regenerate its `bklc` column.
+    """
+    size = checked_size(n, kappa)
+    checks.whole_number(
+        "kappa of an incremental code", size.kappa, 1, limits.DESIGN_DIMENSION["chi2"]
+    )
+    eps = size.k / size.n if eps is None else checks.real_number("eps", eps, 0, 1)
+    if start is not None and (size_of(start).kappa != size.kappa or start.n > size.n):
+        raise InputError(
+            f"start must have kappa = {size.kappa} and n of at most {size.n}; got {start}"
+        )
+    matrix = _best_start(size.n, size.kappa) if start is None else start.generator_matrix
+    flip = brentq(lambda p: (entr(p) + entr(1 - p)) / math.log(2) - eps, 0, 0.5)
+    counts, added = columns.counts_of(matrix), []
+    for _ in range(size.n - matrix.shape[1]):
+        added.append(_best_column(counts, min(flip, 0.5 - 1e-12)))
+        counts[added[-1]] += 1
+    generator = np.hstack([matrix, gf2.matrix_of(np.array(added, np.int64), size.kappa)])
+    return CosetCode(
+        generator, provenance={"construction": "incremental", "start_n": matrix.shape[1]}
+    )
+
+
+def _best_start(n: int, kappa: int) -> Bits:
+    starts = [np.eye(kappa, dtype=np.uint8)]
+    starts += [
+        bch_subcode_rows(bits, kappa)
+        for bits in range(2, min(n.bit_length(), kappa))
+        if 2**bits > kappa
+    ]
+    if n >= 2**kappa - 1:
+        starts.append(gf2.matrix_of(np.arange(1, 2**kappa), kappa))
+    return max(starts, key=lambda matrix: columns.word_weights(columns.counts_of(matrix))[1:].min())
+
+
+def _best_column(counts: NDArray, flip: float) -> int:
+    """The column that leaves the least entropy deficit. The entropy itself rounds to kappa."""
+    exponents = math.log1p(-2 * flip) * columns.word_weights(counts)[1:]
+    scale = math.exp(exponents.max())
+    biases = np.concatenate([[0], np.exp(exponents - exponents.max())])
+    # The deficit's leading, quadratic term is priced for all columns by one transform.
+    shortlist = 1 + np.argsort(columns.spectrum(biases**2)[1:], kind="stable")[:_SHORTLIST]
+    before = columns.spectrum(biases)
+    after = (1 - flip) * before + flip * before[shortlist[:, None] ^ np.arange(len(before))]
+    return int(shortlist[(after**2 * _deficit_per_square(scale * after)).sum(axis=1).argmin()])
+
+
+def _deficit_per_square(excess: NDArray) -> NDArray:
+    """((1 + f) ln(1 + f) - f) / f^2, where f is a probability's relative excess over uniform."""
+    ratio = 1 / 2 - excess * (1 / 6 - excess * (1 / 12 - excess / 20))
+    far = np.abs(excess) > _SERIES_REACH
+    large = np.maximum(excess[far], -1)
+    ratio[far] = (xlogy(1 + large, 1 + large) - large) / large**2
+    return ratio

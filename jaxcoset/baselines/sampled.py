@@ -1,0 +1,99 @@
+"""Codes with randomly drawn columns."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcoset import checks, columns, limits
+from jaxcoset.analysis import averages, goal, precise, sums
+from jaxcoset.code import CosetCode, code_of_counts
+from jaxcoset.errors import InputError
+from jaxcoset.problem import Problem, checked_problem, checked_size
+
+RANDOM_CODES = 256
+
+
+class RandomLeakage(NamedTuple):
+    """A metric over random codes."""
+
+    exact_mean: float
+    deviation: float  # of the sample
+    values: NDArray[np.float64]  # [count]
+
+
+def random_codes(n: int, kappa: int, count: int = RANDOM_CODES, seed: int = 0) -> list[CosetCode]:
+    """Codes whose small side has distinct nonzero columns, or all columns about equally often.
+
+    The rare draw of low rank is mended to full rank.
+    """
+    size = checked_problem(n, kappa, None, None, "chi2")
+    count, rng = checks.whole_number("count", count, 1), np.random.default_rng(checks.seed(seed))
+    provenance = {"construction": "random", "seed": checks.seed(seed)}
+    return [
+        code_of_counts(size, columns.random_counts(size.n, size.dimension, child), provenance)
+        for child in rng.spawn(count)
+    ]
+
+
+def random_leakage(
+    n: int,
+    kappa: int,
+    eps: float | None = None,
+    metric: str = "chi2",
+    count: int = RANDOM_CODES,
+    seed: int = 0,
+) -> RandomLeakage:
+    """The exact mean of a metric over random codes, and its exact value for `count` of them.
+
+    As in the paper, the rare draw of low rank counts as it is.
+    """
+    problem = checked_problem(n, kappa, None, None if eps is None else [eps], metric)
+    values = list(random_values(problem, checks.whole_number("count", count, 2), checks.seed(seed)))
+    mean = averages.random_mean(problem.metric, problem, problem.eps[0])
+    return RandomLeakage(float(mean), float(deviation(values)), np.array(values, float))
+
+
+def random_values(problem: Problem, count: int, seed: int) -> Iterator[Decimal]:
+    """The exact figure of each random code."""
+
+    def value(rng: np.random.Generator) -> Decimal:
+        counts = columns.random_counts(problem.n, problem.dimension, rng)
+        return goal.goal_value(problem, sums.metric_terms(problem.metric, counts))
+
+    with ThreadPoolExecutor(2) as workers:
+        yield from workers.map(value, np.random.default_rng(seed).spawn(count))
+
+
+def deviation(values: list[Decimal]) -> Decimal:
+    """The sample standard deviation."""
+    with precise.digits(60):
+        offsets = [value - values[0] for value in values]
+        mean = sum(offsets, Decimal(0)) / len(values)
+        return (
+            sum(((offset - mean) ** 2 for offset in offsets), Decimal(0)) / (len(values) - 1)
+        ).sqrt()
+
+
+def ldpc_dual(n: int, kappa: int, seed: int = 0) -> CosetCode:
+    """A generator with all columns of weight 2, then 3, and so on, and a random choice of the last.
+
+    Weight 2 alone has rank kappa - 1, so a code that short has one column replaced.
+    """
+    size = checked_size(n, kappa)
+    checks.whole_number("kappa of an LDPC dual", size.kappa, 2, limits.DESIGN_DIMENSION["chi2"])
+    weights = np.bitwise_count(np.arange(2**size.kappa))
+    heavy = np.random.default_rng(checks.seed(seed)).permutation(np.flatnonzero(weights > 1))
+    if size.n > len(heavy):
+        raise InputError(
+            f"an LDPC dual with kappa = {size.kappa} has n of at most {len(heavy)}; got {size.n}"
+        )
+    chosen = heavy[np.argsort(weights[heavy], kind="stable")[: size.n]]
+    counts = columns.with_full_rank(np.bincount(chosen, minlength=len(weights)))
+    return CosetCode(
+        columns.matrix_of(counts),
+        provenance={"construction": "LDPC dual", "seed": checks.seed(seed)},
+    )

@@ -1,0 +1,36 @@
+"""A progress bar that shows only on a terminal, and only once the work proves slow."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_QUIET_SECONDS = 1.0
+
+
+@contextmanager
+def progress_bar(enabled: bool, label: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share of the work that is done."""
+    if not enabled:
+        yield lambda _: None
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task, started = bar.add_task(label, total=1.0), time.monotonic()
+    visible = console.is_jupyter or sys.stderr.isatty()
+
+    def update(share: float) -> None:
+        bar.update(task, completed=share)
+        if visible and time.monotonic() - started > _QUIET_SECONDS:
+            bar.start()
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
