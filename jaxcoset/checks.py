@@ -81,3 +81,8 @@ def output_path(path: FilePath, suffixes: Collection[str]) -> Path:
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"{target}: the folder {target.parent} cannot be written; choose another")
     return target
+
+
+def sample_count(value: Any) -> int | None:
+    """Return a number of erasure patterns to sample, or None for the default."""
+    return None if value is None else whole_number("samples", value, 2, 10**8)

@@ -26,6 +26,7 @@ class Figures:
     errors: dict[str, float] = field(default_factory=dict)
     upper_bounds: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    chi2_is_doubtful: bool = False
 
 
 def _scores(leaked: Integers, k: int) -> dict[str, Floats]:
@@ -130,6 +131,7 @@ def _sample_chi2(figures: Figures, leaked: Integers, k: int) -> None:
             chance = _chance_at_most(0, samples)
             figures.upper_bounds["chi2"] = float(Decimal(chance) * (Decimal(2) ** k - 1))
     if scaled.sum() ** 2 <= _TRUSTED_EFFECTIVE_SAMPLES * (scaled**2).sum():
+        figures.chi2_is_doubtful = True
         figures.warnings.append(
             "rare patterns dominate chi2 and Eve's chance to guess: do not trust their estimates "
             "or standard errors, which are likely far too low"

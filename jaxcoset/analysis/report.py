@@ -85,7 +85,7 @@ def evaluate(
     at_capacity = size.k / size.n
     given = np.asarray(at_capacity if eps is None else eps, object)
     rates = checks.erasure_rates(given.ravel(), closed=True)
-    samples = None if samples is None else checks.whole_number("samples", samples, 2, 10**8)
+    samples = checks.sample_count(samples)
     meter = _Meter(size, code, samples, checks.seed(seed))
     by_rate = {rate: meter.at(rate) for rate in {*rates, at_capacity}}
     each = tuple(by_rate[rate] for rate in rates)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import checks, fields, gf2
+from jaxcoset import checks
 from jaxcoset.code import CosetCode, code_of_counts
+from jaxcoset.cyclic import cyclotomic_cosets, power_rows
 from jaxcoset.errors import InputError
-from jaxcoset.gf2 import Bits, Integers
 from jaxcoset.problem import Size, checked_problem, checked_size
 
 
@@ -54,22 +54,15 @@ def bch(n: int, kappa: int) -> CosetCode:
     size = checked_size(n, kappa)
     extended = size.n % 2 == 0
     bits = _length_bits("BCH", size.n + (not extended), "a power of two, or one less")
-    leaders, dimensions = _cyclotomic_cosets(bits)
+    leaders, dimensions = cyclotomic_cosets(bits)
     _require_dimension("BCH", size, dimensions)
     taken = int(np.searchsorted(dimensions, size.kappa)) + 1
     checks.matrix_size(size.dimension, size.n, "the code's matrix")
     provenance = {"construction": "BCH"}
     if not size.parity_side:
-        return CosetCode(_power_rows(bits, -leaders[:taken], extended), provenance=provenance)
+        return CosetCode(power_rows(bits, -leaders[:taken], extended), provenance=provenance)
     zeros = np.append(leaders[taken:], [0] * extended).astype(np.int64)
-    return CosetCode.from_parity_check(_power_rows(bits, zeros, extended), provenance=provenance)
-
-
-def bch_subcode_rows(bits: int, kappa: int) -> Bits:
-    """kappa rows of the smallest extended BCH code of length 2^bits that has as many."""
-    leaders, dimensions = _cyclotomic_cosets(bits)
-    rows = _power_rows(bits, -leaders[: int(np.searchsorted(dimensions, kappa)) + 1], extended=True)
-    return rows[gf2.echelon(rows).independent[:kappa]]
+    return CosetCode.from_parity_check(power_rows(bits, zeros, extended), provenance=provenance)
 
 
 def _length_bits(name: str, n: int, allowed: str = "a power of two") -> int:
@@ -98,27 +91,3 @@ def _kernel_rows(size: Size, merit: NDArray, name: str) -> CosetCode:
         [(positions & index) == positions for index in order[size.k :]],
         provenance={"construction": name},
     )
-
-
-def _cyclotomic_cosets(bits: int) -> tuple[Integers, Integers]:
-    """Coset leaders in the order in which BCH codes gain them, and the dimension after each."""
-    length = 2**bits - 1
-    least = exponents = np.arange(length)
-    for _ in range(bits):
-        exponents = 2 * exponents % length
-        least = np.minimum(least, exponents)
-    leaders, sizes = np.unique(least, return_counts=True)
-    order = np.roll(np.arange(len(leaders))[::-1], 1)
-    return leaders[order], np.cumsum(sizes[order])
-
-
-def _power_rows(bits: int, exponents: Integers, extended: bool) -> Bits:
-    """The bits of x^e for each exponent e, over the nonzero field elements x, and zero if extended."""
-    length = 2**bits - 1
-    blocks = []
-    for exponent in exponents:
-        values = fields.powers(bits)[exponent * np.arange(length) % length]
-        blocks.append(
-            gf2.matrix_of(np.append(values, [int(exponent == 0)]) if extended else values, bits)
-        )
-    return np.vstack(blocks)

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 from scipy.special import entr, xlogy
 
 from jaxcoset import checks, columns, gf2, limits
-from jaxcoset.baselines.algebraic import bch_subcode_rows
 from jaxcoset.code import CosetCode, size_of
+from jaxcoset.cyclic import bch_subcode_rows
 from jaxcoset.errors import InputError
 from jaxcoset.gf2 import Bits
 from jaxcoset.problem import checked_size

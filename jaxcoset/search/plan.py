@@ -19,6 +19,7 @@ from jaxcoset.search.strategies import BULK_DIMENSION, CHAINS, Target
 WAVES = 6
 _STRICTNESS = (0.3, 10.0)
 _LEADERS = 6
+_MOST_ORBITS = 1024
 _GROUPS_PER_TASK = 20
 
 
@@ -34,7 +35,7 @@ def budget(n: int, dimension: int) -> float:
     seconds = np.interp(
         dimension,
         [4, 6, 7, 8, 9, 10, 11, 12, 14, 16, 20],
-        [0.05, 0.3, 0.5, 0.8, 1.8, 6, 13, 25, 45, 90, 300],
+        [0.05, 0.3, 0.5, 0.8, 1.8, 6.5, 14, 25, 45, 90, 250],
     )
     # Dense codes lie off a hyperplane, where the search has few local minima to escape.
     return 1e6 * float(seconds) * (0.25 if _is_dense(n, dimension) else 1)
@@ -42,7 +43,17 @@ def budget(n: int, dimension: int) -> float:
 
 def opening(n: int, dimension: int) -> list[Task]:
     """Quick first codes, so that there is a result, and prices for the orbit search."""
-    return [_swaps(dimension, affine, 0.1) for affine in (False, True)]
+    tasks = [_swaps(dimension, affine, 0.1) for affine in (False, True)]
+    bits = round(math.log2(n))
+    # Short codes of large dimension have too many orbits for the groups to find these.
+    if abs(n - 2**bits) <= n / 4 and bits + 1 < dimension < 2**bits:
+        tasks.append(
+            Task(
+                partial(strategies.from_bch, bits=bits, steps=_swap_steps(dimension, 0.1)),
+                tasks[0].cost,
+            )
+        )
+    return tasks
 
 
 def wave(
@@ -59,8 +70,8 @@ def wave(
         "swaps": lambda: _swaps(dimension, False, 2 ** rng.uniform(-1, 1.5)),
         "affine swaps": lambda: _swaps(dimension, True, 2 ** rng.uniform(-1, 1.5)),
         "descent": lambda: _descent(dimension),
-        "symmetry": lambda: _new_groups(dimension, False, repair, rng),
-        "affine symmetry": lambda: _new_groups(dimension, True, repair, rng),
+        "symmetry": lambda: _new_groups(n, dimension, False, repair, rng),
+        "affine symmetry": lambda: _new_groups(n, dimension, True, repair, rng),
         "leaders": lambda: _follow(
             dimension, leaders[int(min(len(leaders), 4 * _LEADERS) * rng.random() ** 2)], repair
         ),
@@ -89,6 +100,8 @@ def _is_dense(n: int, dimension: int) -> bool:
 def _shares(n: int, dimension: int, leaders: list[Candidate]) -> dict[str, float]:
     if dimension < 7:
         return {"swaps": 2, "affine swaps": 1}
+    if n * _MOST_ORBITS < 2**dimension:
+        return {"swaps": 2, "affine swaps": 1, "leaders": 3}
     if _is_dense(n, dimension):
         shares = {
             "swaps": 0.03,
@@ -108,8 +121,18 @@ def _shares(n: int, dimension: int, leaders: list[Candidate]) -> dict[str, float
             "leaders": 0.15,
         }
     for leader in leaders:
-        shares[leader.strategy] *= 1 + 0.5 / _LEADERS
+        if leader.strategy in shares:
+            shares[leader.strategy] *= 1 + 0.5 / _LEADERS
     return shares
+
+
+def _widths(n: int, dimension: int) -> list[int]:
+    """The numbers of orbits to try, as often as each is listed. Orbits must be shorter than the code."""
+    if dimension < BULK_DIMENSION:
+        widths = [32, 64] if dimension < 9 else [64, 64, 128, 128, 256][: dimension - 6]
+    else:
+        widths = [256, 512] if dimension < 18 else [_MOST_ORBITS]
+    return [width for width in widths if width * n >= 2**dimension] or [_MOST_ORBITS]
 
 
 def _transform_cost(dimension: int) -> float:
@@ -151,12 +174,10 @@ def _orbit_task(dimension: int, groups: list[Group], legs: int, repair: Repair) 
     return Task(partial(strategies.from_groups, groups=groups, repair=repair, legs=legs), cost)
 
 
-def _new_groups(dimension: int, affine: bool, repair: Repair, rng: np.random.Generator) -> Task:
-    if dimension < BULK_DIMENSION:
-        widths = [32, 64] if dimension < 9 else [64, 64, 128, 128, 256][: dimension - 6]
-    else:
-        widths = [256, 512] if dimension < 18 else [1024]
-    width = int(rng.choice(widths))
+def _new_groups(
+    n: int, dimension: int, affine: bool, repair: Repair, rng: np.random.Generator
+) -> Task:
+    width = int(rng.choice(_widths(n, dimension)))
     strictness = np.exp(
         rng.uniform(*np.log(_STRICTNESS), size=_GROUPS_PER_TASK if dimension < 18 else 2)
     )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcoset import columns
+from jaxcoset.cyclic import bch_subcode_rows
 from jaxcoset.descent.geometry import box_of, shares_of
 from jaxcoset.descent.run import advance, uniform_start
 from jaxcoset.descent.step import checked_settings
@@ -22,6 +23,7 @@ from jaxcoset.search.pool import Candidate, Group, candidate_of
 CHAINS = 8
 # From this dimension on, a transform is too slow to spend on one swap.
 BULK_DIMENSION = 14
+_STEEPEST_BULK_BETA = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class Target:
         """How many walks over single columns run side by side."""
         return CHAINS if self.dimension < BULK_DIMENSION else 1
 
+    @property
+    def suits_bulk(self) -> bool:
+        """Whether transforms are slow, and swaps disturb each other little."""
+        return self.dimension >= BULK_DIMENSION and self.beta < _STEEPEST_BULK_BETA
+
 
 def improve(
     target: Target, starts: list[NDArray], steps: int, rng: np.random.Generator
@@ -53,10 +60,12 @@ def improve(
     steps += int(np.abs(batch.sum(axis=1) - target.n).max())
     results: list[NDArray] = []
     for chains in batch.reshape(-1, target.chains, batch.shape[1]):
-        if target.dimension < BULK_DIMENSION:
+        if not target.suits_bulk:
             legs = np.int32(steps // swaps.STEPS_PER_LEG + 1)
             results.extend(
-                run_sharded(swaps.search_swaps, (chains, _seeds(rng)), target.landscape, legs)
+                run_sharded(
+                    swaps.search_swaps, (chains, _seeds(rng)[: len(chains)]), target.landscape, legs
+                )
             )
         else:
             results.extend(run_sharded(bulk.search_bulk, chains, target.landscape, np.int32(steps)))
@@ -89,6 +98,12 @@ def from_candidate(
         candidate_of(counts, start.strategy, start.group)
         for counts in improve(target, [start.counts], steps, rng)
     ]
+
+
+def from_bch(target: Target, rng: np.random.Generator, *, bits: int, steps: int) -> list[Candidate]:
+    """Swaps from a subcode of an extended BCH code of length 2^bits, brought to length n."""
+    start = columns.counts_of(bch_subcode_rows(bits, target.dimension))
+    return [candidate_of(counts, "BCH start") for counts in improve(target, [start], steps, rng)]
 
 
 def from_descent(

@@ -1,0 +1,5 @@
+"""`python -m jaxcoset`."""
+
+from jaxcoset.cli import main
+
+main()

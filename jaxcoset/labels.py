@@ -1,0 +1,25 @@
+"""Words and numbers as people see them, in text and in plots."""
+
+import math
+
+LABELS = {
+    "equivocation_loss": "equivocation loss (bits)",
+    "chi2": "chi2 divergence",
+    "total_variation": "total variation",
+    "no_leak_probability": "chance of no leak",
+    "guess_probability": "Eve's chance to guess",
+    "equivocation": "equivocation (bits)",
+}
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a file name cannot steer a terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def number(value: float, log2_value: float | None = None, digits: int = 10) -> str:
+    """A figure, taken from its logarithm if a float cannot hold it."""
+    if log2_value is None or not math.isfinite(log2_value) or abs(log2_value) < 1000:
+        return f"{value:.{digits}g}"
+    exponent, rest = divmod(log2_value * math.log10(2), 1)
+    return f"{10**rest:.4f}e{exponent:+.0f}"

@@ -1,0 +1,88 @@
+import csv
+import math
+from decimal import Decimal
+from fractions import Fraction
+
+import komm
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxcoset as jc
+from jaxcoset.analysis import linear_program, precise
+from jaxcoset.published import published_rows
+from tests import brute_force
+
+
+def named(n, kappa, metric, eps=None):
+    return {bound.name: bound for bound in jc.bounds(n, kappa, eps=eps) if bound.metric == metric}
+
+
+def test_agree_with_the_paper_and_never_overflow():
+    with open(brute_force.ROOT / "tests" / "fixtures" / "printed_bounds.csv") as file:
+        printed = list(csv.DictReader(line for line in file if not line.startswith("#")))
+    assert len(printed) == 120
+    for row in printed:
+        metric, kappa, n = row["metric"], int(row["kappa"]), int(row["n"])
+        found, table = named(n, kappa, metric), published_rows()[metric, kappa, n]
+        assert all(math.isfinite(bound.log2_value) for bound in found.values())
+        assert found["uniform q"].value == pytest.approx(table["uniform_exact"], rel=1e-12)
+        assert (
+            max(bound.value for bound in found.values() if bound.proven)
+            <= table["best"] + table["tolerance"]
+        )
+        for side, name in (
+            ("lower", "uniform q" if metric == "chi2" else "converse"),
+            ("upper", "achievability"),
+        ):
+            if row[side]:
+                value = Decimal(row[side])
+                assert (
+                    abs(Decimal(found[name].value) - value)
+                    <= Decimal(10) ** value.as_tuple().exponent
+                )
+
+
+@given(
+    kappa=st.integers(1, 6),
+    k=st.integers(1, 5),
+    seed=st.integers(0, 99),
+    eps=st.sampled_from([1e-6, 0.2, 0.6, 0.999]),
+)
+def test_proven_bounds_hold_for_any_code(kappa, k, seed, eps):
+    figures = brute_force.figures(brute_force.random_matrix(kappa, kappa + k, seed), eps)
+    for bound in jc.bounds(kappa + k, kappa, eps=eps):
+        assert not bound.proven or 0 <= bound.value <= figures[bound.metric]
+
+
+def test_linear_program_is_tight_for_the_golay_code():
+    golay = jc.evaluate(jc.CosetCode(komm.GolayCode(extended=True).generator_matrix)).chi2
+    assert golay * (1 - 1e-6) < named(24, 12, "chi2")["linear program"].value <= golay
+
+
+@given(
+    multipliers=st.lists(st.floats(-1, 1), min_size=1, max_size=6),
+    scale=st.sampled_from([1e-6, 1e-3, 1]),
+)
+def test_wrong_multipliers_cannot_make_the_bound_false(multipliers, scale):
+    ratio = Fraction(1, 3)
+    with precise.digits(30):
+        bound = linear_program.certified_bound(7, 7, ratio, multipliers, Decimal(scale))
+    assert Fraction(bound) <= 7 * ratio**4
+
+
+def test_krawtchouk_values_equal_their_definition():
+    expected = [
+        sum((-1) ** i * math.comb(5, i) * math.comb(7, j - i) for i in range(j + 1))
+        for j in range(1, 9)
+    ]
+    assert linear_program.krawtchouk(12, 5, 8) == expected
+
+
+def test_approximations_are_marked():
+    found = jc.bounds(64, 8)
+    assert {
+        (bound.name, bound.metric) for bound in found if not bound.proven and bound.kind == "lower"
+    } == {("uniform q", "equivocation_loss")}
+    assert not np.any([bound.proven for bound in found if bound.kind == "upper"])

@@ -1,0 +1,143 @@
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxcoset as jc
+from experiments import transcription
+from jaxcoset.descent import geometry, step
+from jaxcoset.published import published_rows
+
+pytestmark = pytest.mark.usefixtures("float64")
+KEY = jax.random.key(0)
+
+
+def test_rounds_equal_the_numpy_transcription():
+    n, kappa, eps, rounds, noise = 12, 5, 0.6, 6, 1e-2
+    settings = {
+        "step": 1e-3,
+        "steps_per_gradient": 4,
+        "smoothing": 0.3,
+        "fluctuation_target": 2.0,
+        "noise": noise,
+    }
+    path = jc.descend(jc.chi2, n, kappa, eps, KEY, max_rounds=rounds, record_every=1, **settings)
+    shakes = [
+        noise * np.asarray(jax.random.normal(jax.random.fold_in(KEY, index), (31,)))
+        for index in range(rounds)
+    ]
+    expected = transcription.descend(
+        lambda q: np.asarray(jc.chi2_gradient(q, n, eps)), n, shakes, 1e-3, 4, 0.3, 2.0
+    )
+    np.testing.assert_allclose(path.history, expected, atol=1e-10)
+    assert np.ptp(expected[-1]) > 1e-2
+    assert (path.rounds, path.converged) == (rounds, False)
+
+
+@given(
+    n=st.integers(1, 30),
+    seed=st.integers(0, 2**32),
+    gain=st.floats(0, 1e6),
+    reach=st.floats(1e-4, 0.05),
+)
+def test_every_step_keeps_the_constraints(n, seed, gain, reach):
+    rng, box = np.random.default_rng(seed), geometry.box_of(jnp.float64(n), 31)
+    corner = rng.permutation(31) < n
+    angles = geometry.angles_of(
+        jnp.asarray(1 / 31 + rng.uniform(0.01, 0.8) * (corner / n - 1 / 31)), box
+    )
+    for _ in range(3):
+        angles, _ = jax.jit(step.move)(angles, rng.normal(size=31), gain, reach / n, box)
+        q = (1 + np.asarray(angles.cos)) / (2 * n)
+        assert q.sum() == pytest.approx(1, abs=1e-12)
+        assert -1e-15 <= q.min() <= q.max() <= 1 / n + 1e-15
+
+
+@pytest.mark.parametrize(
+    ("n", "kappa"), [(2, 1), (3, 2), (4, 3), (7, 3), (6, 3), (10, 3), (14, 3), (5, 2)]
+)
+@pytest.mark.parametrize("eps", [0.01, 0.5, 0.999])
+def test_whole_paths_stay_feasible_at_tiny_sizes(n, kappa, eps):
+    path = jc.descend(jc.chi2, n, kappa, eps, KEY, step=1e-2 / n, max_rounds=2000, record_every=1)
+    copies = n // (2**kappa - 1)
+    np.testing.assert_allclose(path.history.sum(axis=1), 1, atol=1e-9)
+    assert copies - 1e-12 <= n * path.history.min() <= n * path.history.max() <= copies + 1 + 1e-12
+    assert path.converged
+    assert jc.round_to_code(path.q, n).kappa == kappa
+
+
+@pytest.mark.parametrize("wide", [True, False], ids=["float64", "float32"])
+def test_reaches_the_published_codes(wide):
+    with jax.enable_x64(wide):
+        paths = {n: jc.descend(jc.chi2, n, 8, 1 - 8 / n, KEY) for n in (64, 192)}
+    for n, path in paths.items():
+        row = published_rows()["chi2", 8, n]
+        assert path.converged
+        assert path.q.dtype == (np.float64 if wide else np.float32)
+        slack = 1e-11 if "exclusion_exact" in row else 0.5 * row["random_sd"]
+        assert jc.evaluate(jc.round_to_code(path.q, n)).chi2 < row["descent_chi2"] + slack
+
+
+def test_jit_and_vmap_trace_once_and_match_single_runs():
+    chex.clear_trace_counter()
+
+    @jax.jit
+    @chex.assert_max_traces(n=1)
+    def run(n, eps, key):
+        return jax.vmap(lambda n, eps, key: jc.descend(jc.chi2, n, 5, eps, key, max_rounds=20))(
+            n, eps, key
+        )
+
+    keys = jax.random.split(KEY, 2)
+    run(jnp.array([9, 20]), jnp.array([0.4, 0.9]), keys)
+    batch = run(jnp.array([10, 17]), jnp.array([0.5, 0.7]), keys)
+    for index, (n, eps) in enumerate([(10, 0.5), (17, 0.7)]):
+        np.testing.assert_allclose(
+            batch.q[index], jc.descend(jc.chi2, n, 5, eps, keys[index], max_rounds=20).q, atol=1e-8
+        )
+
+
+def test_takes_any_objective_and_stays_on_the_device():
+    def prefers_low_points(q, n, eps):
+        return q @ jnp.arange(15.0)
+
+    path = jc.descend(prefers_low_points, 6, 4, 0.5, KEY)
+    assert set(np.argsort(path.q)[-6:].tolist()) == set(range(6))
+    program = str(jax.make_jaxpr(lambda eps: jc.descend(jc.chi2, 6, 4, eps, KEY))(0.5))
+    assert "scan" in program
+    assert "callback" not in program
+
+
+def test_grid_compiles_once_and_gives_the_codes_of_single_runs():
+    chex.clear_trace_counter()
+    objective = chex.assert_max_traces(lambda q, n, eps: jc.chi2(q, n, eps), n=1)
+    rates = np.linspace(0.5, 0.9, 16)
+    jc.descend_grid(objective, 13, 5, rates[::-1], seeds=[7, 8], step=1e-3)
+    grid = jc.descend_grid(objective, 16, 5, rates, seeds=[0, 1], step=1e-3)
+    assert grid.q.shape == (16, 2, 31)
+    for index, seed in ((0, 0), (9, 1), (15, 1)):
+        single = jc.descend(jc.chi2, 16, 5, rates[index], jax.random.key(seed), step=1e-3)
+        assert jc.round_to_code(single.q, 16) == jc.round_to_code(grid.q[index, seed], 16)
+
+
+def test_rounding_mends_the_rank():
+    code = jc.round_to_code(np.arange(1, 16) < 8, 7)
+    assert (code.n, code.kappa) == (7, 4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"kappa": 9}, "kappa"),
+        ({"eps": 0}, "eps"),
+        ({"n": 8.5}, "n must"),
+        ({"step": -1}, "step"),
+        ({"max_rounds": 0}, "max_rounds"),
+    ],
+)
+def test_bad_settings_are_named(changes, message):
+    with pytest.raises(jc.InputError, match=message):
+        jc.descend(jc.chi2, key=KEY, **{"n": 9, "kappa": 4, "eps": 0.5} | changes)

@@ -1,0 +1,73 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxcoset as jc
+from jaxcoset.descent.driver import project
+
+pytestmark = pytest.mark.usefixtures("float64")
+KEY = jax.random.key(0)
+BEST = jc.evaluate(jc.baselines.subspace_exclusion(32, 6)).chi2
+
+
+def optax_loop(optimizer, objective, q, rounds):
+    @jax.jit
+    def update(q, state):
+        updates, state = optimizer.update(jax.grad(objective)(q, 32, 26 / 32), state, q)
+        return optax.apply_updates(q, updates), state
+
+    state = optimizer.init(q)
+    for _ in range(rounds):
+        q, state = update(q, state)
+    return q
+
+
+def test_transformation_takes_the_steps_of_descend():
+    def linear(q, n, eps):
+        return q @ jnp.sin(jnp.arange(63.0))
+
+    q = optax_loop(jc.descent_transformation(32, KEY), linear, jnp.full(63, 1 / 63), 5)
+    np.testing.assert_allclose(q, jc.descend(linear, 32, 6, 0.5, KEY, max_rounds=5).q, atol=1e-11)
+
+
+def test_transformation_finds_the_optimum_in_a_chain():
+    optimizer = optax.chain(optax.zero_nans(), jc.descent_transformation(32, KEY))
+    q = optax_loop(optimizer, jc.chi2, jnp.full(63, 1 / 63), 3000)
+    assert q.sum() == pytest.approx(1)
+    assert jc.evaluate(jc.round_to_code(q, 32)).chi2 == pytest.approx(BEST, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "optimizer",
+    [
+        optax.sgd(1.0, momentum=0.9),
+        optax.adam(0.03),
+        optax.lbfgs(0.1, linesearch=None),
+        optax.lbfgs(),
+    ],
+    ids=["momentum", "adam", "lbfgs", "lbfgs with line search"],
+)
+def test_driver_keeps_the_constraints_and_beats_random_codes(optimizer):
+    path = jc.optimize(jc.chi2, optimizer, 32, 6, 26 / 32, KEY, steps=500, record_every=60)
+    assert path.history.shape == (9, 63)
+    np.testing.assert_allclose(path.history.sum(axis=1), 1, atol=1e-12)
+    assert 0 <= path.history.min() <= path.history.max() <= 1 / 32
+    assert path.converged
+    assert (
+        jc.evaluate(jc.round_to_code(path.q, 32)).chi2
+        < jc.baselines.random_leakage(32, 6).values.min()
+    )
+
+
+@given(seed=st.integers(0, 2**32), total=st.integers(1, 14), scale=st.sampled_from([0.1, 1, 30]))
+def test_projection_meets_the_optimality_conditions(seed, total, scale):
+    point = scale * np.random.default_rng(seed).normal(size=15)
+    nearest = np.asarray(jax.jit(project)(point, float(total)))
+    assert nearest.sum() == pytest.approx(total, abs=1e-12)
+    # No entry that can rise may be pulled harder than one that can fall.
+    pull = point - nearest
+    assert pull[nearest < 1 - 1e-9].max() <= pull[nearest > 1e-9].min() + 1e-7

@@ -1,0 +1,85 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxcoset as jc
+from jaxcoset.search import bulk, orbits, swaps
+from jaxcoset.search.groups import random_symmetry
+from jaxcoset.search.landscape import landscape_of
+
+PROGRAM = """
+import json, sys
+import jax
+jax.config.update("jax_enable_x64", True)
+if sys.argv[1:]:
+    jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), coordinator_bind_address=sys.argv[1], cluster_detection_method="deactivate")
+import jaxcoset as jc
+grid = jc.descend_grid(jc.chi2, 12, 5, [0.5, 0.6, 0.7, 0.8, 0.9], max_rounds=10)
+print(json.dumps([jax.device_count(), grid.q.tolist(), jc.design(12, 5).value]))
+"""
+
+
+def start(*arguments, devices):
+    environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(devices)}
+    return subprocess.Popen(
+        [sys.executable, "-c", PROGRAM, *arguments], env=environment, stdout=subprocess.PIPE
+    )
+
+
+def check(processes, devices):
+    try:
+        outputs = [process.communicate(timeout=240)[0] for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+    for output in outputs:
+        count, q, value = json.loads(output.splitlines()[-1])
+        assert count == devices
+        np.testing.assert_allclose(
+            q,
+            jc.descend_grid(jc.chi2, 12, 5, [0.5, 0.6, 0.7, 0.8, 0.9], max_rounds=10).q,
+            atol=1e-9,
+        )
+        assert value == jc.design(12, 5).value
+
+
+def test_several_devices_match_one(float64):
+    check([start(devices=3)], 3)
+
+
+def test_two_processes_match_one(float64):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    check([start(address, str(rank), devices=1) for rank in range(2)], 2)
+
+
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def test_chi2_descent_and_search_lower_in_float32(platform):
+    counts, seeds, legs = np.zeros((8, 256), np.int32), np.ones(8, np.uint32), np.int32(1)
+    landscape = landscape_of(64, 0.1)
+    table = random_symmetry(8, 64, False, np.random.default_rng(0)).table
+    repair = orbits.Repair(np.float32(0), np.float32(1))
+    programs = [
+        (
+            jax.jit(lambda eps, key: jc.descend(jc.chi2, 64, 8, eps, key)),
+            jnp.float32(0.8),
+            jax.random.key(0),
+        ),
+        (swaps.search_swaps, (counts, seeds), landscape, legs),
+        (bulk.search_bulk, counts, landscape, legs),
+        (orbits.search_orbits, (np.zeros((8, 64), bool), seeds), table, landscape, repair, legs),
+    ]
+    for function, *arguments in programs:
+        text = jax.export.export(function, platforms=[platform])(*arguments).mlir_module()
+        assert "f64" not in text
+        products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+        assert products
+        assert all("HIGHEST" in line for line in products)
