@@ -35,7 +35,7 @@ def as_bits(name: str, value: Any) -> Bits:
 
 def as_matrix(name: str, value: Any) -> Bits:
     """Convert a matrix [rows, n] within the size limit."""
-    shape = getattr(value, "shape", ())
+    shape: tuple[int, ...] = getattr(value, "shape", ())
     if len(shape) == 2:
         checks.matrix_size(shape[0], shape[1], name)
     matrix = as_bits(name, value)

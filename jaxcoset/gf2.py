@@ -41,7 +41,7 @@ def echelon(matrix: Bits) -> Echelon:
         nonzero = np.flatnonzero(words[row])
         if not nonzero.size:
             # Skip a whole run of dependent rows at once.
-            ahead = words[row : row + 1024].any(axis=1)
+            ahead = np.count_nonzero(words[row : row + 1024], axis=1) > 0
             row += int(ahead.argmax()) if ahead.any() else len(ahead)
             continue
         word = int(nonzero[0])
@@ -69,7 +69,7 @@ def product(left: Bits, right: Bits) -> Bits:
     """Multiply [..., inner] by [inner, columns], in blocks that keep the memory linear."""
     inner, columns = right.shape
     # BLAS is far faster than integer products, and exact while the sums fit the mantissa.
-    real = np.float32 if inner < 2**24 else np.float64
+    real: type[np.floating] = np.float32 if inner < 2**24 else np.float64
     factor = right.astype(real)
     flat = left.reshape(-1, inner)
     result = np.empty((len(flat), columns), np.uint8)

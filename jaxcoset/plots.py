@@ -79,7 +79,8 @@ def draw_design(axes: Axes, found: "Design") -> None:
     """Draw the course of a design."""
     positions, values = found.trace
     axes.set_title(
-        f"n = {found.code.n}, kappa = {found.code.kappa}: {LABELS[found.metric]} {number(found.value, found.log2_value, 7)}"
+        f"n = {found.code.n}, kappa = {found.code.kappa}: "
+        f"{LABELS[found.metric]} {number(found.value, found.log2_value, 7)}"
     )
     if values.ndim == 2:
         axes.plot(positions, values, linewidth=0.6)

@@ -141,7 +141,10 @@ def test_plots_are_drawn(arguments, run, tmp_path):
     ],
 )
 def test_refusals_are_one_line_and_load_nothing_heavy(arguments, message):
-    program = "import sys; from jaxcoset import cli; s = cli.run(sys.argv[1:]); print({'jax', 'numpy'} & set(sys.modules)); sys.exit(s)"
+    program = (
+        "import sys; from jaxcoset import cli; status = cli.run(sys.argv[1:]);"
+        "print({'jax', 'numpy'} & set(sys.modules)); sys.exit(status)"
+    )
     done = python(program, *arguments.split())
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "set()\n", 1)
     assert message in done.stderr

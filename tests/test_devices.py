@@ -19,7 +19,8 @@ import json, sys
 import jax
 jax.config.update("jax_enable_x64", True)
 if sys.argv[1:]:
-    jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), coordinator_bind_address=sys.argv[1], cluster_detection_method="deactivate")
+    jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]),
+        coordinator_bind_address=sys.argv[1], cluster_detection_method="deactivate")
 import jaxcoset as jc
 grid = jc.descend_grid(jc.chi2, 12, 5, [0.5, 0.6, 0.7, 0.8, 0.9], max_rounds=10)
 print(json.dumps([jax.device_count(), grid.q.tolist(), jc.design(12, 5).value]))

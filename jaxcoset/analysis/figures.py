@@ -62,7 +62,7 @@ def exact_figures(distribution: Floats, chi2: Decimal, k: int) -> Figures:
 def certain_figures(learned: int, k: int) -> Figures:
     """The figures when Eve always learns the same number of bits."""
     with precise.digits(40):
-        return exact_figures(np.bincount([learned]) * 1.0, Decimal(2) ** learned - 1, k)
+        return exact_figures(np.bincount([learned]).astype(float), Decimal(2) ** learned - 1, k)
 
 
 def sampled_figures(leaked: Integers, exact_chi2: Decimal | None, k: int) -> Figures:

@@ -122,7 +122,7 @@ def leak_distribution(size: Size, profile: RankProfile, eps: float) -> Floats:
         leaked_bits(size, kept[:, None], np.arange(size.dimension + 1)), shares.shape
     )
     possible = shares > 0
-    return np.bincount(leaked[possible], (chances[:, None] * shares)[possible])
+    return np.bincount(leaked[possible], (chances[:, None] * shares)[possible]).astype(float)
 
 
 def generalized_hamming_weights(size: Size, profile: RankProfile) -> Integers:

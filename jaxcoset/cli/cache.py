@@ -10,7 +10,7 @@ def enable_compilation_cache() -> None:
     """Keep compiled programs between runs, or go without if the folder cannot be written."""
     import jax
 
-    if not jax.config.jax_compilation_cache_dir:
+    if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
         try:
             folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxcoset"
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)

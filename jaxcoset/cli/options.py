@@ -75,7 +75,8 @@ def check_out(out: Path | None, size: Size, parity_check: bool) -> None:
         # Text takes two bytes an entry, and the file must be small enough to read back.
         if rows > size.dimension and rows * size.n > 2**25:
             raise InputError(
-                f"{out}: the {rows} x {size.n} matrix is too large; save as {NATIVE_SUFFIX}, or {'drop' if parity_check else 'add'} --write-parity-check"
+                f"{out}: the {rows} x {size.n} matrix is too large; "
+                f"save as {NATIVE_SUFFIX}, or {'drop' if parity_check else 'add'} --write-parity-check"
             )
 
 

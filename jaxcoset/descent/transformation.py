@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxcoset import checks
 from jaxcoset.descent.geometry import angles_of, box_of, is_settled, shares_of
 from jaxcoset.descent.run import STEPS_PER_GRADIENT
-from jaxcoset.descent.step import State, checked_settings, init, take_round
+from jaxcoset.descent.step import Settings, State, checked_settings, init, take_round
 from jaxcoset.errors import InputError
 
 
@@ -43,7 +43,7 @@ def descent_transformation(
         box = box_of(jnp.asarray(n, params.dtype), params.size)
         # The caller's q rules, since other transformations may have changed the last update.
         here = state._replace(angles=angles_of(params, box))
-        narrowed = settings._make(value.astype(params.dtype) for value in settings)
+        narrowed = Settings(*(value.astype(params.dtype) for value in settings))
         moved = take_round(key, here, lambda _: gradient, box, narrowed, steps)
         return jnp.where(is_settled(here.angles), 0, shares_of(moved.angles, box) - params), moved
 

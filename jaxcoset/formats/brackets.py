@@ -23,6 +23,7 @@ _ASSIGNMENT = re.compile(
 _SHAPE_BEFORE = re.compile(r"(\d{1,9})\s*,\s*(\d{1,9})\s*(?:,|\)\s*!)\s*\Z")
 _SHAPE_AFTER = re.compile(r"[^\n\[]*?reshape\(+\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\)")
 _ALTERED = re.compile(r"\)*\.?'|[^\n\[]*?\.(T|transpose|reshape)\b")
+_SUBSCRIPTS = re.compile(r"(\[\w+\])+")
 _CONTEXT = 200
 
 
@@ -44,7 +45,8 @@ def split_off(text: str) -> tuple[list[Bracketed], str]:
         line += text.count("\n", done, start)
         before, body = text[max(done, start - _CONTEXT) : start], text[start:end]
         matrix = _bracketed(body, len(spans) > 1, line, before, text[end : end + _CONTEXT])
-        if matrix:
+        is_subscript = before[-1:].isalnum() and _SUBSCRIPTS.fullmatch(body)
+        if matrix and not is_subscript:
             found.append(matrix)
         rest += [text[done:start], " brackets " + "\n" * body.count("\n")]
         line += body.count("\n")

@@ -142,7 +142,8 @@ def _read_part(table: Table) -> Bits:
     height, width = matrix.shape
     if promised and sorted(map(float, promised.cells)) != sorted((height, width)):
         raise InputError(
-            f"line {promised.line}: the size line promises {' x '.join(promised.cells)}, but {height} rows of {width} follow"
+            f"line {promised.line}: the size line promises {' x '.join(promised.cells)}, "
+            f"but {height} rows of {width} follow"
         )
     for words in filter(None, (table.above, table.below)):
         bits = sum(cell in ("0", "1") for cell in words.cells)

@@ -4,12 +4,14 @@ With W the Walsh transform of the column counts, a word has weight (n - W) / 2, 
 rises with the sum of exp(beta W) over the nonzero words, where beta = -ln(rho) / 2.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+
+Scalar = Any  # a NumPy scalar on the host, a traced array in a kernel
 
 _LARGEST_EXPONENT = 60.0
 _FORBIDDEN = 1e38
@@ -20,9 +22,9 @@ _OFF_ZERO = 1e-25
 class Landscape(NamedTuple):
     """One search problem. It is traced, so all lengths and erasure rates share compiled code."""
 
-    n: ArrayLike
-    beta: ArrayLike
-    steep: ArrayLike  # whether a few words of low weight decide the sum
+    n: Scalar
+    beta: Scalar
+    steep: Scalar  # whether a few words of low weight decide the sum
 
 
 def landscape_of(n: int, beta: float) -> Landscape:

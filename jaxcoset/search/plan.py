@@ -178,9 +178,8 @@ def _new_groups(
     n: int, dimension: int, affine: bool, repair: Repair, rng: np.random.Generator
 ) -> Task:
     width = int(rng.choice(_widths(n, dimension)))
-    strictness = np.exp(
-        rng.uniform(*np.log(_STRICTNESS), size=_GROUPS_PER_TASK if dimension < 18 else 2)
-    )
+    count = _GROUPS_PER_TASK if dimension < 18 else 2
+    strictness = np.exp(rng.uniform(np.log(_STRICTNESS[0]), np.log(_STRICTNESS[1]), count))
     groups = [Group(width, affine, int(rng.integers(2**62)), float(value)) for value in strictness]
     return _orbit_task(dimension, groups, 4, repair)
 

@@ -67,7 +67,7 @@ def refine(problem: Problem, counts: Integers, terms: Terms, moves: int) -> Iter
         yield best
 
 
-def _with(counts: Integers, point: int, change: int) -> Integers:
+def _with(counts: Integers, point: int | np.integer, change: int) -> Integers:
     changed = counts.copy()
     changed[point] += change
     return changed

@@ -2,10 +2,11 @@
 
 After some low bits are folded, the subspaces of those bits with codimension c share one table
 [high, 2**c, subspaces]. For each value of the unfolded high bits and each coset, it holds the
-product of the points' factors over the coset, divided by their product over all the low bits.
-That keeps every entry in [0, 1], so nothing overflows.
+product of the points' factors over the coset. Against overflow, that is divided by a power of
+their product over all the low bits.
 """
 
+import math
 from functools import partial
 
 import jax
@@ -30,7 +31,9 @@ def folded_sum(log_factors: Array, log_scale: Array) -> Array:
     dimension = log_factors.size.bit_length()
     logs = with_origin(log_factors)
     # The result does not depend on the divisors, so no derivative needs to pass through them.
-    fixed = lax.stop_gradient(logs)
+    # They cost a digit of precision, so they take only what would overflow.
+    safe = math.log(jnp.finfo(logs.dtype).max) / 2
+    fixed = lax.stop_gradient(logs * (1 - safe / jnp.maximum(logs.sum(), safe)))
     scale = jnp.exp(log_scale + fixed.sum())
     if dimension < _FINAL_BITS:
         return _tiny_sum(logs, log_scale)

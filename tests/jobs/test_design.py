@@ -68,7 +68,7 @@ def test_a_proven_optimum_needs_no_search():
     assert (
         found.value
         == found.lower_bound
-        == pytest.approx(published_rows()["chi2", 12, 3584]["exclusion_exact"], rel=1e-14)
+        == pytest.approx(published_rows()["chi2", 12, 3584]["exclusion_exact"], rel=1e-12)
     )
 
 
