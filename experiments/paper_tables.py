@@ -1,0 +1,227 @@
+"""Rebuild the paper's eight tables and its figures, beside the published values.
+
+It measures the baselines and bounds, and takes the descents that `descent_table.py` has saved.
+"""
+
+from itertools import groupby
+
+import numpy as np
+from common import (
+    METRIC_LABELS,
+    Record,
+    add_row_options,
+    chosen_rows,
+    docs_folder,
+    key_of,
+    load,
+    markdown,
+    options,
+    published,
+    results_folder,
+    run_cases,
+)
+from matplotlib.figure import Figure
+
+import jaxcoset as jc
+from jaxcoset.analysis.bounds import best_lower_bound
+from jaxcoset.analysis.sums import metric_terms, metric_value
+from jaxcoset.code import size_of
+from jaxcoset.columns import counts_of
+from jaxcoset.plots import save
+
+INTRODUCTION = """# The paper's tables, rebuilt
+
+Written by `python experiments/paper_tables.py`. Every row is at `eps = k/n`. Pairs are **ours / the
+paper's**. Codes and bounds are in the paper's standard deviations (sd) from the exact mean of random
+codes, so lower is better. A dash marks a descent that was not run, and `*` one with a step ten times
+the usual.
+
+- **sd**: ours is from 256 random codes; for the equivocation loss, 64 at κ = 9 and 8 at κ = 10.
+- **LDPC dual**: ours is the mean ± sd of 32 random choices (equivocation loss: 8 at κ = 9, 2 at κ = 10).
+- **incremental**: ours starts from the package's own codes. The paper's `bklc` started from Magma's
+  best known codes, which it does not give, so that column cannot be regenerated.
+- **bound**: the tightest proven lower bound.
+
+![Values in deviations of random codes](figures/deviations.png)
+
+![Absolute values](figures/absolute.png)
+"""
+# The key of a series, its label, and its style.
+SERIES = [
+    ("ldpc", "LDPC dual", "C4:"),
+    ("random_mean", "mean of random codes", "C7--"),
+    ("incremental", "incremental, own start", "C1:"),
+    ("bklc", "paper's bklc", "C1x"),
+    ("descent", "descent", "C2-"),
+    ("paper_descent", "paper's descent", "C2+"),
+    ("catalogue", "jaxcoset catalogue", "C0.-"),
+    ("bound", "proven lower bound", "k--"),
+]
+
+
+def measure(metric: str, kappa: int, n: int) -> Record:
+    eps = (n - kappa) / n
+    count, draws = (256, 32) if metric == "chi2" else {8: (256, 32), 9: (64, 8), 10: (8, 2)}[kappa]
+
+    def value(code: jc.CosetCode) -> float:
+        return float(
+            metric_value(
+                metric, size_of(code), eps, metric_terms(metric, counts_of(code.generator_matrix))
+            )
+        )
+
+    sample = jc.baselines.random_leakage(n, kappa, metric=metric, count=count)
+    duals = [value(jc.baselines.ldpc_dual(n, kappa, seed)) for seed in range(draws)]
+    incremental = jc.baselines.incremental(n, kappa)
+    return {
+        "random_mean": sample.exact_mean,
+        "sample_mean": float(sample.values.mean()),
+        "sample_sd": sample.deviation,
+        "sample_size": count,
+        "ldpc": float(np.mean(duals)),
+        "ldpc_sd": float(np.std(duals, ddof=1)),
+        "incremental": value(incremental),
+        "bound": float(best_lower_bound(metric, size_of(incremental), eps)),
+    }
+
+
+def completed(record: Record, descents: list[Record]) -> Record:
+    """Add the descent, the catalogue and the paper's values to a row."""
+    row = published(record)
+    finest = max(
+        (one for one in descents if key_of(one) == key_of(record)),
+        key=lambda one: one["effort"],
+        default={},
+    )
+    return record | {
+        "descent": finest.get("value", np.nan),
+        "coarse": finest.get("effort", 1) < 1,
+        "catalogue": jc.catalogue(record["n"], record["kappa"], record["metric"])[0].value,
+        "paper_descent": row[f"descent_{record['metric']}"],
+        **{name: row[name] for name in ("bklc", "ldpc_dual", "best", "random_sd")},
+    }
+
+
+def scaled(record: Record, name: str) -> float:
+    return (record[name] - record["random_mean"]) / record["random_sd"]
+
+
+def table(records: list[Record]) -> str:
+    def cell(record: Record, name: str) -> str:
+        return "–" if np.isnan(record[name]) else f"{scaled(record, name):.2f}"
+
+    rows = [
+        [
+            one["n"],
+            f"{one['random_mean']:.7g}",
+            f"{one['sample_sd']:.2e} / {one['random_sd']:.2e}",
+            f"{cell(one, 'descent')}{'*' * one['coarse']} / {cell(one, 'paper_descent')}",
+            f"{cell(one, 'incremental')} / {cell(one, 'bklc')}",
+            f"{cell(one, 'ldpc')} ± {one['ldpc_sd'] / one['random_sd']:.1f} / {cell(one, 'ldpc_dual')}",
+            f"{cell(one, 'catalogue')} / {cell(one, 'best')}",
+            f"{one['catalogue']:.10g}",
+            cell(one, "bound") if scaled(one, "bound") > -1e4 else f"{scaled(one, 'bound'):.1e}",
+        ]
+        for one in records
+    ]
+    header = [
+        "n",
+        "random mean",
+        "sd",
+        "descent",
+        "incremental",
+        "LDPC dual",
+        "catalogue / best",
+        "catalogue, absolute",
+        "bound",
+    ]
+    return markdown(header, rows)
+
+
+def figure_of(tables: dict[str, list[Record]], in_deviations: bool) -> Figure:
+    figure = Figure((11, 0.6 + 3 * -(-len(tables) // 2)), layout="constrained")
+    for (title, records), axes in zip(
+        tables.items(), figure.subplots(-(-len(tables) // 2), 2).flat, strict=False
+    ):
+        for name, label, style in SERIES:
+            # The bound on the loss is too far below the codes to share their scale.
+            if name != "bound" or records[0]["metric"] == "chi2":
+                values = [scaled(one, name) if in_deviations else one[name] for one in records]
+                axes.plot([one["n"] for one in records], values, style, label=label)
+        axes.set(
+            title=title, xlabel="n", ylabel="sd from the random mean" if in_deviations else "value"
+        )
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+def headline(tables: dict[str, list[Record]]) -> Figure:
+    figure = Figure((8, 3.2), layout="constrained")
+    axes = figure.subplots()
+    for records in tables.values():
+        if records[0]["metric"] == "chi2":
+            gains = [scaled(one, "best") - scaled(one, "catalogue") for one in records]
+            axes.plot(
+                [one["n"] / 2 ** one["kappa"] for one in records],
+                gains,
+                "o-",
+                label=f"κ = {records[0]['kappa']}",
+            )
+    axes.set(
+        xlabel="n / 2^κ",
+        ylabel="gain, in sd of random codes",
+        title="χ² of the catalogue below the best published code",
+    )
+    axes.legend()
+    return figure
+
+
+def agreement(records: list[Record]) -> str:
+    """How the sampled baselines agree with exact and published values, in their own errors."""
+    means = [
+        (one["sample_mean"] - one["random_mean"]) / one["random_sd"] * one["sample_size"] ** 0.5
+        for one in records
+    ]
+    ratios = [one["sample_sd"] / one["random_sd"] for one in records if one["sample_size"] == 256]
+    duals = [
+        abs(one["ldpc"] - one["ldpc_dual"]) / one["ldpc_sd"]
+        for one in records
+        if one["metric"] == "chi2" and one["ldpc_sd"] > 1e-12
+    ]
+    return (
+        f"Sample means: root mean square {np.sqrt(np.mean(np.square(means))):.2f} standard errors from the exact mean.\n"
+        f"Sample deviations over the paper's: mean {np.mean(ratios):.3f}, spread {np.std(ratios):.3f}.\n"
+        f"The paper's chi2 LDPC duals: {sum(gap < 3 for gap in duals)} of {len(duals)} within 3 deviations of our draws."
+    )
+
+
+def main() -> None:
+    parser = options(__doc__)
+    add_row_options(parser)
+    arguments = parser.parse_args()
+    descents = load(results_folder(arguments) / "descent.jsonl")
+    records = [
+        completed(record, descents)
+        for record in run_cases(arguments, "baselines", chosen_rows(arguments), measure)
+    ]
+    tables = {
+        f"{METRIC_LABELS[metric]}, κ = {kappa}": list(part)
+        for (metric, kappa), part in groupby(
+            sorted(records, key=key_of), lambda one: key_of(one)[:2]
+        )
+    }
+    page = INTRODUCTION + "".join(
+        f"\n## {title}\n\n{table(part)}" for title, part in tables.items()
+    )
+    (docs_folder(arguments, "") / "tables.md").write_text(page, encoding="utf-8")
+    for name, figure in (
+        ("absolute", figure_of(tables, False)),
+        ("deviations", figure_of(tables, True)),
+        ("headline", headline(tables)),
+    ):
+        save(figure, docs_folder(arguments) / f"{name}.png")
+    print(agreement(records))
+
+
+if __name__ == "__main__":
+    main()
