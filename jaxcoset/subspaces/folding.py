@@ -2,8 +2,11 @@
 
 After some low bits are folded, the subspaces of those bits with codimension c share one table
 [high, 2**c, subspaces]. For each value of the unfolded high bits and each coset, it holds the
-product of the points' factors over the coset. Against overflow, that is divided by a power of
-their product over all the low bits.
+product of the points' factors over the coset, less a `base`.
+
+The weights alternate and reach 10^13, so as a rule the base is one, and only the small excess over
+it is rounded. Where products would overflow, the base is zero, and they are divided by a power of
+the product over all the low bits.
 """
 
 import math
@@ -30,24 +33,21 @@ def folded_sum(log_factors: Array, log_scale: Array) -> Array:
     """Sum K(S) exp(log_scale + the sum of log_factors [2**d - 1] over S) over proper subspaces S."""
     dimension = log_factors.size.bit_length()
     logs = with_origin(log_factors)
-    # The result does not depend on the divisors, so no derivative needs to pass through them.
-    # They cost a digit of precision, so they take only what would overflow.
-    safe = math.log(jnp.finfo(logs.dtype).max) / 2
-    fixed = lax.stop_gradient(logs * (1 - safe / jnp.maximum(logs.sum(), safe)))
-    scale = jnp.exp(log_scale + fixed.sum())
     if dimension < _FINAL_BITS:
         return _tiny_sum(logs, log_scale)
+    # The result does not depend on the divisors, so no derivative needs to pass through them.
+    safe = math.log(jnp.finfo(logs.dtype).max) / 2
+    fixed = lax.stop_gradient(logs * (1 - safe / jnp.maximum(logs.sum(), safe)))
+    base = jnp.all(fixed == 0).astype(logs.dtype)
     first = min(_DIRECT_BITS, dimension - _FINAL_BITS)
     sums = [fixed.reshape(-1, 2**bits).sum(axis=1) for bits in range(first, dimension - 2)]
-    members, counts = coset_members(first)
-    coset_sums = jnp.matmul(logs.reshape(-1, 2**first), members.astype(logs.dtype), precision=EXACT)
-    products = jnp.exp(coset_sums - sums[0][:, None])
-    parts = jnp.split(products, np.cumsum(counts)[:-1], axis=1)
-    tables = [part.reshape(len(part), 2**c, -1) for c, part in enumerate(parts)]
+    tables = _first_tables(logs.reshape(-1, 2**first), sums[0], base)
     for total in sums[:-1]:
-        tables = _fold(tables, jnp.exp(-total))
+        tables = _fold(tables, jnp.exp(-total), base)
     outside = _outside(sums[-1])
-    return scale * sum(_sum_table(table, outside) for table in tables)
+    excess = sum(_sum_table(table, outside, base) for table in tables)
+    # The weights of all proper subspaces sum to the dimension.
+    return jnp.exp(log_scale + fixed.sum()) * (base * dimension + excess)
 
 
 def _tiny_sum(logs: Array, log_scale: Array) -> Array:
@@ -56,9 +56,18 @@ def _tiny_sum(logs: Array, log_scale: Array) -> Array:
     return origin if logs.size == 2 else jnp.exp(log_scale + logs[1:]).sum() - origin
 
 
-def _fold(tables: list[Array], divisor: Array) -> list[Array]:
+def _first_tables(logs: Array, log_divisor: Array, base: Array) -> list[Array]:
+    """The tables after the low bits of logs [high, low]."""
+    members, counts = coset_members(logs.shape[1].bit_length() - 1)
+    exponents = jnp.matmul(logs, members.astype(logs.dtype), precision=EXACT) - log_divisor[:, None]
+    products = jnp.where(base > 0, jnp.expm1(exponents), jnp.exp(exponents))
+    parts = jnp.split(products, np.cumsum(counts)[:-1], axis=1)
+    return [part.reshape(len(part), 2**c, -1) for c, part in enumerate(parts)]
+
+
+def _fold(tables: list[Array], divisor: Array, base: Array) -> list[Array]:
     """Fold one more bit into the tables of every codimension."""
-    grown = [_grow(table) for table in tables]
+    grown = [_grow(table, base) for table in tables]
     kept = [_keep(table, divisor) for table in tables]
     mixed = [jnp.concatenate(pair, axis=2) for pair in zip(grown[1:], kept, strict=False)]
     return [grown[0], *mixed, kept[-1]]
@@ -71,34 +80,35 @@ def _keep(table: Array, divisor: Array) -> Array:
     return (table * other_half).reshape(high // 2, 2 * cosets, count)
 
 
-def _grow(table: Array) -> Array:
+def _grow(table: Array, base: Array) -> Array:
     """Each subspace gains, in turn, each coset that has the new bit set."""
     high, cosets, count = table.shape
     low, raised = jnp.unstack(table.reshape(high // 2, 2, cosets, count), axis=1)
-    return _shifted_products(low, raised).reshape(high // 2, cosets, -1)
+    return _shifted_products(low, raised, base).reshape(high // 2, cosets, -1)
 
 
 @jax.custom_vjp
-def _shifted_products(low: Array, raised: Array) -> Array:
+def _shifted_products(low: Array, raised: Array, base: Array) -> Array:
     """low[x] raised[x ^ v], from two tables [..., cosets, subspaces] to [..., x, v, subspaces]."""
-    return low[..., None, :] * raised[..., xor_table(low.shape[-2]), :]
+    low = low[..., None, :]
+    return (base + low) * raised[..., xor_table(raised.shape[-2]), :] + base * low
 
 
-def _shifted_products_backward(saved: tuple[Array, Array], slope: Array) -> tuple[Array, Array]:
+def _shifted_products_backward(saved: tuple, slope: Array) -> tuple[Array, Array, None]:
     # A gather by XOR is its own inverse, which spares the slow scatter that autodiff would emit.
-    low, raised = saved
+    low, raised, base = saved
     xor = xor_table(low.shape[-2])
-    to_low = (slope * raised[..., xor, :]).sum(axis=-2)
-    to_raised = (slope * low[..., None, :])[..., xor[0][:, None], xor, :].sum(axis=-3)
-    return to_low, to_raised
+    to_low = (slope * (base + raised[..., xor, :])).sum(axis=-2)
+    to_raised = (slope * (base + low[..., None, :]))[..., xor[0][:, None], xor, :].sum(axis=-3)
+    return to_low, to_raised, None
 
 
 _shifted_products.defvjp(
-    lambda low, raised: (_shifted_products(low, raised), (low, raised)), _shifted_products_backward
+    lambda *arguments: (_shifted_products(*arguments), arguments), _shifted_products_backward
 )
 
 
-def _last_three_bits(table: Array, outside: Array) -> Array:
+def _last_three_bits(table: Array, outside: Array, base: Array) -> Array:
     """Sum over the subspaces that extend those of a table [8, cosets, subspaces].
 
     An extension covers nothing, a point, a line or all of the Fano plane of the last three bits.
@@ -108,22 +118,31 @@ def _last_three_bits(table: Array, outside: Array) -> Array:
     _, cosets, count = table.shape
     codimension = cosets.bit_length() - 1
     signs = jnp.asarray(hadamard(cosets), table.dtype)
-    weights = [float(loss_coefficient(codimension + 3 - rank)) for rank in range(4)]
+    weights = [loss_coefficient(codimension + 3 - rank) for rank in range(4)]
     parts = jnp.unstack(table)
+    # The base adds this to the first entry of a spectrum, and nothing to the others.
+    lift = base * cosets * (np.arange(cosets) == 0)[:, None].astype(table.dtype)
 
     def transform(part: Array) -> Array:
         return jnp.matmul(signs, part.reshape(cosets, -1), precision=EXACT)
 
-    a, b, c = (transform(_shifted_products(parts[low], parts[low + 1])) for low in (2, 4, 6))
-    plane = (a * b * c).reshape(cosets, cosets, count).sum(axis=0) * parts[1]
+    def triple(a: Array, b: Array, c: Array) -> Array:
+        return ((lift + a) * b + lift * a) * (lift + c) + lift * lift * c
+
+    pairs = (_shifted_products(parts[low], parts[low + 1], base) for low in (2, 4, 6))
+    plane = triple(*map(transform, pairs)).reshape(cosets, cosets, count).sum(axis=0)
+    plane = plane * (base + parts[1]) + base * cosets**3 * parts[1]
     spectra = [transform(part) for part in parts[1:]]
     lines = sum(
-        outside[8 + line] * spectra[i - 1] * spectra[j - 1] * spectra[(i ^ j) - 1]
+        outside[8 + line] * triple(spectra[i - 1], spectra[j - 1], spectra[(i ^ j) - 1])
         for line, (i, j) in enumerate(_FANO_LINES)
     )
     points = sum(outside[point] * parts[point] for point in range(1, 8))
-    spread = (weights[3] * plane + weights[2] * lines) / cosets + weights[1] * points
-    return (parts[0][0] * (spread.sum(axis=0) + weights[0] * outside[0])).sum()
+    by_rank = [float(weight) for weight in weights]
+    spread = (by_rank[3] * plane + by_rank[2] * lines) / cosets + by_rank[1] * points
+    of_bases = sum(n * cosets**rank * weights[rank] for rank, n in enumerate((1, 7, 7, 1)))
+    alone = jnp.where(base > 0, float(of_bases), by_rank[0] * outside[0])
+    return ((base + parts[0][0]) * spread.sum(axis=0) + alone * parts[0][0]).sum()
 
 
 def _outside(logs: Array) -> Array:
@@ -142,21 +161,21 @@ def _blocks(table: Array) -> Array:
     return jnp.moveaxis(padded.reshape(high, cosets, blocks, width), 2, 0)
 
 
-def _sum_table(table: Array, outside: Array) -> Array:
+def _sum_table(table: Array, outside: Array, base: Array) -> Array:
     if 4 * table.shape[1] ** 2 * table.shape[2] <= _BLOCK_ENTRIES:
-        return _last_three_bits(table, outside)
-    return _sum_blocks(_blocks(table), outside)
+        return _last_three_bits(table, outside, base)
+    return _sum_blocks(_blocks(table), outside, base)
 
 
 @jax.custom_jvp
-def _sum_blocks(blocks: Array, outside: Array) -> Array:
-    return lax.map(partial(_last_three_bits, outside=outside), blocks).sum()
+def _sum_blocks(blocks: Array, outside: Array, base: Array) -> Array:
+    return lax.map(partial(_last_three_bits, outside=outside, base=base), blocks).sum()
 
 
 @_sum_blocks.defjvp
 def _sum_blocks_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     # Differentiating each block while it is in the cache stores none of the last fold.
-    blocks, outside = primals
-    differentiate = jax.value_and_grad(partial(_last_three_bits, outside=outside))
+    blocks, outside, base = primals
+    differentiate = jax.value_and_grad(partial(_last_three_bits, outside=outside, base=base))
     values, slopes = lax.map(differentiate, blocks)
     return values.sum(), (slopes * tangents[0]).sum()
