@@ -121,7 +121,8 @@ def loss_gradient(quick: bool) -> Iterator[Line]:
         yield peak_memory(
             "the same, whole process",
             "import jax; jax.config.update('jax_enable_x64', True);"
-            "jax.block_until_ready(jax.jit(jax.value_and_grad(jc.equivocation_loss))(np.full(1023, 1 / 1023), 64, 0.8))",
+            "both = jax.jit(jax.value_and_grad(jc.equivocation_loss));"
+            "jax.block_until_ready(both(np.full(1023, 1 / 1023), 64, 0.8))",
         )
 
 

@@ -49,7 +49,8 @@ def main() -> None:
             for record in part
             if "exclusion_exact" in published(record)
         ]
-        hits = f"{sum(abs(gap) < 1e-13 for gap in exclusions)} of {len(exclusions)}"
+        # Rounding eps to a float moves a value by up to n times that rounding.
+        hits = f"{sum(abs(gap) < 1e-12 for gap in exclusions)} of {len(exclusions)}"
         spread = (f"{gap:+.3f}" for gap in (statistics.median(gaps), min(gaps), max(gaps)))
         summary.append(
             [metric, len(part), *spread, hits, f"{sum(record['seconds'] for record in part):.0f}"]

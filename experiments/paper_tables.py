@@ -33,14 +33,18 @@ INTRODUCTION = """# The paper's tables, rebuilt
 
 Written by `python experiments/paper_tables.py`. Every row is at `eps = k/n`. Pairs are **ours / the
 paper's**. Codes and bounds are in the paper's standard deviations (sd) from the exact mean of random
-codes, so lower is better. A dash marks a descent that was not run, and `*` one with a step ten times
-the usual.
+codes, so lower is better. The paper's values are recovered from its z-scores, and gaps of about
+0.1 sd can be its rounding. A dash marks a descent that was not run, and `*` one at effort 0.1.
 
 - **sd**: ours is from 256 random codes; for the equivocation loss, 64 at κ = 9 and 8 at κ = 10.
 - **LDPC dual**: ours is the mean ± sd of 32 random choices (equivocation loss: 8 at κ = 9, 2 at κ = 10).
+  The paper's is one choice. At (16, 8) and (32, 9) all columns have weight 2, so the rank is short by
+  one. Ours replaces a column to mend that, and leaks less.
 - **incremental**: ours starts from the package's own codes. The paper's `bklc` started from Magma's
-  best known codes, which it does not give, so that column cannot be regenerated.
-- **bound**: the tightest proven lower bound.
+  best known codes, which it does not give, so that column cannot be regenerated. The construction
+  repeats columns, so near `n = 2^κ` it is far worse than distinct random ones, and leaves the figure.
+- **bound**: the tightest proven lower bound. For χ² it is close at short lengths, and loose above
+  `n = 2^(κ−1)` unless the code is proven optimal.
 
 ![Values in deviations of random codes](figures/deviations.png)
 
@@ -93,10 +97,12 @@ def completed(record: Record, descents: list[Record]) -> Record:
         key=lambda one: one["effort"],
         default={},
     )
+    is_optimal = record["metric"] == "chi2" and "exclusion_exact" in row
     return record | {
         "descent": finest.get("value", np.nan),
         "coarse": finest.get("effort", 1) < 1,
         "catalogue": jc.catalogue(record["n"], record["kappa"], record["metric"])[0].value,
+        "bound": row["exclusion_exact"] if is_optimal else record["bound"],
         "paper_descent": row[f"descent_{record['metric']}"],
         **{name: row[name] for name in ("bklc", "ldpc_dual", "best", "random_sd")},
     }
@@ -148,9 +154,10 @@ def figure_of(tables: dict[str, list[Record]], in_deviations: bool) -> Figure:
             if name != "bound" or records[0]["metric"] == "chi2":
                 values = [scaled(one, name) if in_deviations else one[name] for one in records]
                 axes.plot([one["n"] for one in records], values, style, label=label)
-        axes.set(
-            title=title, xlabel="n", ylabel="sd from the random mean" if in_deviations else "value"
-        )
+        axes.set(title=title, xlabel="n", ylabel="value")
+        if in_deviations:
+            depth = -min(scaled(one, "catalogue") for one in records)
+            axes.set(ylabel="sd from the random mean", ylim=(-1.3 * depth, 0.8 * depth))
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
@@ -189,9 +196,10 @@ def agreement(records: list[Record]) -> str:
         if one["metric"] == "chi2" and one["ldpc_sd"] > 1e-12
     ]
     return (
-        f"Sample means: root mean square {np.sqrt(np.mean(np.square(means))):.2f} standard errors from the exact mean.\n"
+        f"Sample means: {np.sqrt(np.mean(np.square(means))):.2f} standard errors from the exact mean (rms).\n"
         f"Sample deviations over the paper's: mean {np.mean(ratios):.3f}, spread {np.std(ratios):.3f}.\n"
-        f"The paper's chi2 LDPC duals: {sum(gap < 3 for gap in duals)} of {len(duals)} within 3 deviations of our draws."
+        f"The paper's chi2 LDPC duals: {sum(gap < 3 for gap in duals)} of {len(duals)} "
+        "within 3 deviations of our draws."
     )
 
 

@@ -94,7 +94,10 @@ def test_every_public_name_is_documented(name):
 
 
 def test_importing_changes_no_jax_setting():
-    program = "import jax; before = dict(jax.config.values); from jaxcoset import *; assert before.items() <= jax.config.values.items()"
+    program = (
+        "import jax; before = dict(jax.config.values); from jaxcoset import *;"
+        "assert before.items() <= jax.config.values.items()"
+    )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
 
 

@@ -28,6 +28,8 @@ from jaxcoset.subspaces.numbers import gaussian_binomial
 Work = Generator[float, None, None]  # yields the share that is done
 
 _TRACED_SHARES = 256
+# Short codes have many local minima, and a finer step finds lower ones.
+_SHORT_CODE_FINENESS = 3
 # Codes with a low equivocation loss have a low word sum somewhere in this range of beta.
 _LOSS_BETA_FACTORS = (0.75, 1.0, 0.5)
 
@@ -149,12 +151,12 @@ class ByDescent:
         )
         with jax.enable_x64(not (is_chi2 and jax.default_backend() == "tpu")):
             n = jnp.asarray(problem.n, float)
-            settings = checked_settings(
-                problem.n, n.dtype, min(1e-3 / self._effort, 0.1) / problem.n
-            )
+            is_short = 8 * problem.n <= 2**problem.dimension
+            fineness = self._effort * (_SHORT_CODE_FINENESS if is_short else 1)
+            settings = checked_settings(problem.n, n.dtype, min(1e-3 / fineness, 0.1) / problem.n)
             key, state = jax.random.key(self._seed), uniform_start(n, problem.dimension, n.dtype)
             slack = float((state.angles.sin**2).sum())
-            for until in range(leg, int(MAX_ROUNDS * max(1, self._effort)), leg):
+            for until in range(leg, int(MAX_ROUNDS * max(1, fineness)), leg):
                 if is_settled(state.angles):
                     break
                 objective = _chi2_goal if is_chi2 else _loss_goal

@@ -37,14 +37,23 @@ def test_random_codes_are_the_sampled_ones():
     np.testing.assert_allclose(values, baselines.random_leakage(40, 5, count=5, seed=3).values)
 
 
-@pytest.mark.parametrize(("n", "kappa"), [(64, 8), (160, 8), (128, 9), (256, 10), (1024, 12)])
+@pytest.mark.parametrize(("n", "kappa"), [(64, 8), (160, 8), (128, 9), (256, 10), (768, 12)])
 def test_ldpc_duals_fall_near_the_published_ones(n, kappa):
     values = [
-        jc.evaluate(baselines.ldpc_dual(n, kappa, seed), samples=2).chi2
-        for seed in range(1 + 7 * (kappa != 10))
+        float(jc.chi2(baselines.ldpc_dual(n, kappa, s).q, n, 1 - kappa / n)) for s in range(32)
     ]
     row = published_rows()["chi2", kappa, n]
-    assert abs(np.mean(values) - row["ldpc_dual"]) < 3 * max(np.std(values), row["random_sd"])
+    assert abs(np.mean(values) - row["ldpc_dual"]) < 3 * np.std(values)
+
+
+def test_the_published_ldpc_dual_of_weight_two_has_low_rank():
+    row, pairs = (
+        published_rows()["chi2", 9, 32],
+        np.flatnonzero(np.bitwise_count(np.arange(512)) == 2),
+    )
+    low_rank = float(jc.chi2(np.bincount(pairs[:32], minlength=512)[1:] / 32, 32, 23 / 32))
+    mended = jc.evaluate(baselines.ldpc_dual(32, 9)).chi2
+    assert mended < 0.9 * row["ldpc_dual"] < low_rank < 1.1 * row["ldpc_dual"]
 
 
 @pytest.mark.parametrize(
