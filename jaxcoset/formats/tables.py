@@ -18,6 +18,8 @@ _ROLE = re.compile(r"parity|generator", re.IGNORECASE)
 _SIZE = re.compile(r"\A\s*(\d+)\s*[x×]\s*(\d+)[\s,;]*\Z", re.IGNORECASE)
 _MORE_COLUMNS = re.compile(r"\s*Columns? (\d+)", re.IGNORECASE)
 _DECIMAL_COMMAS = re.compile(r"\s*(?:\"?\d,\d++(?:[eE][-+]?\d+)?\"?(?:[;\t ]++|(?<=\"),|\Z)){2,}+")
+# What programs write for a value that they lack. It is a bad entry, never a label or a note.
+_MISSING = re.compile(r"(?i:[-+]?(?:nan|inf|infinity)|n/?a|null|none)|[A-Z/0]+[!?]")
 _MOSTLY_BITS = re.compile(r"[01]{3,}\S?[01]*|[01]*\S?[01]{3,}")
 
 
@@ -79,9 +81,9 @@ def _data(cells: Sequence[str], *, labelled: bool) -> Sequence[str]:
     """The cells without a label before or a note after them, or nothing if the line is words."""
     if isinstance(cells, str):
         return cells if len(cells) > 2 or not labelled else ""
-    numeric = [is_number(cell) for cell in cells]
-    if all(numeric) and not labelled:
+    if all(map(is_number, cells)) and not labelled:
         return cells
+    numeric = [is_number(cell) or bool(_MISSING.fullmatch(cell)) for cell in cells]
     marks = "".join("b" if cell in ("0", "1") else "-" for cell in cells)
     runs = [bool(_MOSTLY_BITS.fullmatch(cell)) and len(cell) > 4 for cell in cells]
     if not ("bbb" in marks or marks.count("b") > max(1, len(cells) / 2) or any(runs)):
@@ -165,7 +167,10 @@ def _is_size_line(cells: Sequence[str], following: Sequence[str]) -> bool:
 
 
 def _counts_up(cells: Sequence[str]) -> bool:
-    return any(all(cell == str(at) for at, cell in enumerate(cells, first)) for first in (0, 1))
+    return any(
+        all(cell in (str(at), f"{at}.0") for at, cell in enumerate(cells, first))
+        for first in (0, 1)
+    )
 
 
 def _without_numbering(rows: list[Row], above: Row | None) -> list[Row]:

@@ -12,7 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")
+# Marks of no width, and the colours of a terminal's log.
+_INVISIBLE = re.compile(r"[\ufeff\u200b-\u200f\u2060\x1a]|\x1b\[[0-9;]*m")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 _COMMENT = re.compile(r"(?:[#%]|//)[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _OCTAVE_NAME = re.compile(r"^# name: (\w+)", re.MULTILINE)

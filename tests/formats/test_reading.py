@@ -103,6 +103,11 @@ def test_any_way_of_saving_reads_alike(row, saved):
 
 
 KIN = {
+    "coloured log": (G, lines(G, " ", "\x1b[32m", "\x1b[0m")),
+    "numbering with points": (
+        G,
+        lines([["", *np.arange(14.0)]], ",") + lines(G * 1.0, ",", "{}.0,"),
+    ),
     "numpy str": (WIDE, str(WIDE)),
     "numpy repr": (WIDE, repr(WIDE)),
     "numpy floats": (G, repr(G * 1.0)),
@@ -169,6 +174,8 @@ class Explosive:
 
 
 TRAPS = {
+    "a first column of NaN": (lines(G, ",", "NaN,"), "line 1: entry 1 is 'NaN'"),
+    "a last column of errors": (lines(G, ",", after=",#DIV/0!"), "line 1: entry 15 is 'DIV/0!'"),
     "typo in the first row": (lines(G).replace("1", "l", 1), "line 1"),
     "typo in digits": (lines(G, "").replace("0", "O", 1), "line 1"),
     "typo in the last row": (lines(G)[:-2] + "x\n", "line 5"),
