@@ -55,6 +55,11 @@ def seconds(call: Callable[[], object], repeats: int = 5) -> float:
     return float(np.median(times[1:]))
 
 
+def alternating(ours: Callable[[], object], theirs: Callable[[], object]) -> list[float]:
+    """The median times of two calls, taken in turns so that both meet the same machine load."""
+    return np.median([(seconds(ours, 25), seconds(theirs, 3)) for _ in range(25)], axis=0).tolist()
+
+
 def faster(figure: str, ours: float, baseline: str, theirs: float) -> Line:
     return figure, duration(ours), f"{baseline}: {duration(theirs)}", f"{theirs / ours:.3g}× faster"
 
@@ -88,15 +93,15 @@ def peak_memory(figure: str, program: str) -> Line:
 
 
 def loss_gradient(quick: bool) -> Iterator[Line]:
-    def timed(kappa: int, repeats: int) -> tuple[float, np.ndarray, np.ndarray]:
+    def prepared(kappa: int) -> tuple[Callable[[], tuple], np.ndarray]:
         q = np.random.default_rng(0).dirichlet(np.full(2**kappa - 1, 9))
         call = partial(
             jax.jit(jax.value_and_grad(jc.equivocation_loss)), *map(jnp.asarray, (q, 64.0, 0.875))
         )
-        return seconds(call, repeats), q, np.asarray(call()[1])
+        return call, q
 
     kappa = 4 if quick else 8
-    ours, q, gradient = timed(kappa, 1000)
+    by_folding, q = prepared(kappa)
     ones = incidence(kappa, kappa)
     matrix = scipy.sparse.csr_array(
         (np.ones(len(ones.point)), (ones.subspace, ones.point)),
@@ -111,10 +116,11 @@ def loss_gradient(quick: bool) -> Iterator[Line]:
         terms = weights * np.exp(64 * np.log(0.875) * (1 - matrix @ q))
         return terms.sum(), -64 * np.log(0.875) * (transpose @ terms)
 
-    np.testing.assert_allclose(gradient, by_csr()[1], rtol=1e-6)
-    yield faster(f"loss and gradient, κ = {kappa}", ours, "SciPy CSR", seconds(by_csr, 30))
+    np.testing.assert_allclose(by_folding()[1], by_csr()[1], rtol=1e-6)
+    ours, theirs = alternating(by_folding, by_csr)
+    yield faster(f"loss and gradient, κ = {kappa}", ours, "SciPy CSR", theirs)
     if not quick:
-        large = timed(10, 5)[0]
+        large = seconds(prepared(10)[0])
         counts = [sum(gaussian_binomial(d, inner) for inner in range(d)) for d in (10, 8)]
         yield "loss and gradient, κ = 10", duration(large), "", ""
         yield relative("the same, per subspace", large / counts[0], "κ = 8", ours / counts[1])
@@ -149,12 +155,8 @@ def descent_step(quick: bool) -> Iterator[Line]:
             partial(theirs, q, np.asarray(gradient), n),
         )
         np.testing.assert_allclose(geometry.shares_of(calls[0](), box), calls[1](), atol=1e-9)
-        yield faster(
-            f"χ² descent step, κ = {kappa}",
-            seconds(calls[0], 51) / 200,
-            "NumPy",
-            seconds(calls[1], 11) / 200,
-        )
+        scanned, looped = alternating(*calls)
+        yield faster(f"χ² descent step, κ = {kappa}", scanned / 200, "NumPy", looped / 200)
 
 
 def grid(quick: bool) -> Iterator[Line]:

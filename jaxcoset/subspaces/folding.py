@@ -10,7 +10,7 @@ the product over all the low bits.
 """
 
 import math
-from functools import partial
+from collections.abc import Iterator
 
 import jax
 import jax.numpy as jnp
@@ -23,10 +23,12 @@ from jaxcoset.subspaces.walsh import EXACT, with_origin
 
 # Table entries made at a time in the last fold: few enough to stay in a CPU's cache.
 _BLOCK_ENTRIES = 2**16
+# Below this many, the cost of starting each operation outweighs the work.
+_MERGED_ENTRIES = 2**12
 _FINAL_BITS = 3
 _FANO_LINES = ((1, 2), (1, 4), (1, 6), (2, 4), (2, 5), (3, 4), (3, 5))
 # The first tables come from one small dense product, which compiles far faster than their folds.
-_DIRECT_BITS = 5
+_DIRECT_BITS = 4
 
 
 def folded_sum(log_factors: Array, log_scale: Array) -> Array:
@@ -45,7 +47,7 @@ def folded_sum(log_factors: Array, log_scale: Array) -> Array:
     for total in sums[:-1]:
         tables = _fold(tables, jnp.exp(-total), base)
     outside = _outside(sums[-1])
-    excess = sum(_sum_table(table, outside, base) for table in tables)
+    excess = sum(_sum_table(*group, outside, base) for group in _merged(tables))
     # The weights of all proper subspaces sum to the dimension.
     return jnp.exp(log_scale + fixed.sum()) * (base * dimension + excess)
 
@@ -98,8 +100,8 @@ def _shifted_products_backward(saved: tuple, slope: Array) -> tuple[Array, Array
     # A gather by XOR is its own inverse, which spares the slow scatter that autodiff would emit.
     low, raised, base = saved
     xor = xor_table(low.shape[-2])
-    to_low = (slope * (base + raised[..., xor, :])).sum(axis=-2)
-    to_raised = (slope * (base + low[..., None, :]))[..., xor[0][:, None], xor, :].sum(axis=-3)
+    to_low = _halving_sum(slope * (base + raised[..., xor, :]), -2)
+    to_raised = _halving_sum(slope[..., xor[0][:, None], xor, :] * (base + low[..., None, :]), -3)
     return to_low, to_raised, None
 
 
@@ -108,7 +110,35 @@ _shifted_products.defvjp(
 )
 
 
-def _last_three_bits(table: Array, outside: Array, base: Array) -> Array:
+def _halving_sum(terms: Array, axis: int) -> Array:
+    """Sum an axis of length 2**c. Plain additions fuse with their neighbours, unlike a reduction."""
+    while terms.shape[axis] > 1:
+        terms = jnp.add(*jnp.split(terms, 2, axis))
+    return terms.squeeze(axis)
+
+
+def _merged(tables: list[Array]) -> Iterator[tuple[Array, Array]]:
+    """Pair tables with their weights [5, 1, subspaces or 1]. The smallest are tiled and joined."""
+    sizes = np.cumsum([table.shape[2] for table in tables]) * 4 ** np.arange(len(tables))
+    joined = max(1, int((sizes <= _MERGED_ENTRIES).sum()))
+    for group in [tables[:joined], *([table] for table in tables[joined:])]:
+        cosets = group[-1].shape[1]
+        weights = np.array([_weights(table.shape[1], cosets) for table in group]).T
+        if len(group) > 1:
+            weights = np.repeat(weights, [table.shape[2] for table in group], axis=1)
+        tiled = [jnp.tile(table, (1, cosets // table.shape[1], 1)) for table in group]
+        yield jnp.concatenate(tiled, axis=2), jnp.asarray(weights[:, None], group[0].dtype)
+
+
+def _weights(cosets: int, tiled_cosets: int) -> list[float]:
+    """The weight of an extension of each rank, shared among its tiles; then the sum of them all."""
+    codimension = cosets.bit_length() - 1
+    totals = [loss_coefficient(codimension + 3 - rank) * cosets**rank for rank in range(4)]
+    whole = sum(flats * total for flats, total in zip((1, 7, 7, 1), totals, strict=True))
+    return [*(total / tiled_cosets**rank for rank, total in enumerate(totals)), float(whole)]
+
+
+def _last_three_bits(table: Array, weights: Array, outside: Array, base: Array) -> Array:
     """Sum over the subspaces that extend those of a table [8, cosets, subspaces].
 
     An extension covers nothing, a point, a line or all of the Fano plane of the last three bits.
@@ -116,9 +146,7 @@ def _last_three_bits(table: Array, outside: Array, base: Array) -> Array:
     a[x] b[y] c[x ^ y] is a plain sum of products on the Walsh side, so a line needs no new table.
     """
     _, cosets, count = table.shape
-    codimension = cosets.bit_length() - 1
     signs = jnp.asarray(hadamard(cosets), table.dtype)
-    weights = [loss_coefficient(codimension + 3 - rank) for rank in range(4)]
     parts = jnp.unstack(table)
     # The base adds this to the first entry of a spectrum, and nothing to the others.
     lift = base * cosets * (np.arange(cosets) == 0)[:, None].astype(table.dtype)
@@ -130,19 +158,17 @@ def _last_three_bits(table: Array, outside: Array, base: Array) -> Array:
         return ((lift + a) * b + lift * a) * (lift + c) + lift * lift * c
 
     pairs = (_shifted_products(parts[low], parts[low + 1], base) for low in (2, 4, 6))
-    plane = triple(*map(transform, pairs)).reshape(cosets, cosets, count).sum(axis=0)
+    plane = _halving_sum(triple(*map(transform, pairs)), 0).reshape(cosets, count)
     plane = plane * (base + parts[1]) + base * cosets**3 * parts[1]
-    spectra = [transform(part) for part in parts[1:]]
+    spectra = jnp.unstack(transform(table[1:].swapaxes(0, 1)).reshape(cosets, 7, count), axis=1)
     lines = sum(
         outside[8 + line] * triple(spectra[i - 1], spectra[j - 1], spectra[(i ^ j) - 1])
         for line, (i, j) in enumerate(_FANO_LINES)
     )
     points = sum(outside[point] * parts[point] for point in range(1, 8))
-    by_rank = [float(weight) for weight in weights]
-    spread = (by_rank[3] * plane + by_rank[2] * lines) / cosets + by_rank[1] * points
-    of_bases = sum(n * cosets**rank * weights[rank] for rank, n in enumerate((1, 7, 7, 1)))
-    alone = jnp.where(base > 0, float(of_bases), by_rank[0] * outside[0])
-    return ((base + parts[0][0]) * spread.sum(axis=0) + alone * parts[0][0]).sum()
+    spread = (weights[3] * plane + weights[2] * lines) / cosets + weights[1] * points
+    alone = jnp.where(base > 0, weights[4], weights[0] * outside[0])
+    return ((base + parts[0][0]) * spread.sum(axis=0) + alone[0] * parts[0][0]).sum()
 
 
 def _outside(logs: Array) -> Array:
@@ -161,21 +187,21 @@ def _blocks(table: Array) -> Array:
     return jnp.moveaxis(padded.reshape(high, cosets, blocks, width), 2, 0)
 
 
-def _sum_table(table: Array, outside: Array, base: Array) -> Array:
+def _sum_table(table: Array, weights: Array, outside: Array, base: Array) -> Array:
     if 4 * table.shape[1] ** 2 * table.shape[2] <= _BLOCK_ENTRIES:
-        return _last_three_bits(table, outside, base)
-    return _sum_blocks(_blocks(table), outside, base)
+        return _last_three_bits(table, weights, outside, base)
+    return _sum_blocks(_blocks(table), weights, outside, base)
 
 
 @jax.custom_jvp
-def _sum_blocks(blocks: Array, outside: Array, base: Array) -> Array:
-    return lax.map(partial(_last_three_bits, outside=outside, base=base), blocks).sum()
+def _sum_blocks(blocks: Array, weights: Array, outside: Array, base: Array) -> Array:
+    return lax.map(lambda block: _last_three_bits(block, weights, outside, base), blocks).sum()
 
 
 @_sum_blocks.defjvp
 def _sum_blocks_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     # Differentiating each block while it is in the cache stores none of the last fold.
-    blocks, outside, base = primals
-    differentiate = jax.value_and_grad(partial(_last_three_bits, outside=outside, base=base))
+    blocks, *fixed = primals
+    differentiate = jax.value_and_grad(lambda block: _last_three_bits(block, *fixed))
     values, slopes = lax.map(differentiate, blocks)
     return values.sum(), (slopes * tangents[0]).sum()
