@@ -7,6 +7,7 @@ import json
 import re
 import subprocess
 import sys
+from types import FunctionType, MethodType
 
 import pytest
 import typer
@@ -59,7 +60,7 @@ def interface(capsys):
             yield from parameters(name, value)
         for member in members(value) if inspect.isclass(value) else ():
             yield f"{name}.{member}"
-            if inspect.isroutine(getattr(value, member, None)):
+            if isinstance(getattr(value, member, None), FunctionType | MethodType):
                 yield from parameters(f"{name}.{member}", getattr(value, member))
     for name, command in typer.main.get_command(cli.app).commands.items():
         yield from (
