@@ -96,10 +96,8 @@ def draw_design(axes: Axes, found: "Design") -> None:
     else:
         axes.text(0.5, 0.5, "no search was needed", ha="center", transform=axes.transAxes)
     if found.metric == "chi2" and isinstance(found.eps, float):
-        axes.axhline(
-            found.log2_random_mean, color="C1", linestyle=":", label="mean of random codes"
-        )
-        axes.axhline(found.log2_lower_bound, color="k", linestyle="--", label="lower bound")
+        axes.plot([0, 1], [found.log2_random_mean] * 2, "C1:", label="mean of random codes")
+        axes.plot([0, 1], [found.log2_lower_bound] * 2, "k--", label="lower bound")
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.legend()
 
