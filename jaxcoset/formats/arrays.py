@@ -40,6 +40,9 @@ def checked_matrix(name: str, array: Any) -> Bits:
     if hasattr(array, "check_format"):
         # Bad indices would be followed unchecked, in compiled code.
         array.check_format(full_check=True)
+        # SciPy skips this check when the matrix claims to be empty.
+        if (np.diff(array.indptr) < 0).any():
+            raise ValueError("its sparse indices are out of order")
     return as_matrix(name, array)
 
 

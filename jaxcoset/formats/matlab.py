@@ -55,7 +55,8 @@ def _load(content: bytes, place: int, name: str, shape: tuple[int, int]) -> Bits
         alone = (
             content[:_HEADER_BYTES] + struct.pack(f"{order}II", _MATRIX, len(variable)) + variable
         )
-        return checked_matrix(name, scipy.io.loadmat(io.BytesIO(alone))[name])
+        # By default SciPy converts a sparse matrix, and so follows its indices before any check.
+        return checked_matrix(name, scipy.io.loadmat(io.BytesIO(alone), spmatrix=False)[name])
 
 
 def _variable(content: bytes, place: int, order: str) -> bytes:

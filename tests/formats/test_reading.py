@@ -174,6 +174,10 @@ class Explosive:
 
 
 TRAPS = {
+    "sparse indices out of order": (
+        binary(np.savez, format="csr", shape=(2, 5), data=[1], indices=[0], indptr=[0, 10**6, 0]),
+        "out of order",
+    ),
     "a first column of NaN": (lines(G, ",", "NaN,"), "line 1: entry 1 is 'NaN'"),
     "a last column of errors": (lines(G, ",", after=",#DIV/0!"), "line 1: entry 15 is 'DIV/0!'"),
     "typo in the first row": (lines(G).replace("1", "l", 1), "line 1"),
