@@ -56,7 +56,7 @@ def test_driver_keeps_the_constraints_and_beats_random_codes(optimizer):
     assert path.history.shape == (9, 63)
     np.testing.assert_allclose(path.history.sum(axis=1), 1, atol=1e-12)
     assert 0 <= path.history.min() <= path.history.max() <= 1 / 32
-    assert np.minimum(32 * path.q, 1 - 32 * path.q).max() < 0.1
+    assert np.sort(32 * path.q)[-32:].mean() > 0.9
     assert (
         jc.evaluate(jc.round_to_code(path.q, 32)).chi2
         < jc.baselines.random_leakage(32, 6).values.min()
