@@ -17,11 +17,23 @@ import jaxcoset as jc
 from jaxcoset.plots import save
 from jaxcoset.published import published_rows
 
+
+def downhill() -> optax.GradientTransformationExtraArgs:
+    """Reverse an uphill update, which L-BFGS proposes where the curvature is negative."""
+
+    def update(
+        updates: jax.Array, state: object, _: object, *, grad: jax.Array, **unused: object
+    ) -> tuple:
+        return -jax.numpy.sign(updates @ grad) * updates, state
+
+    return optax.GradientTransformationExtraArgs(lambda _: (), update)
+
+
 OPTIMIZERS = {
     "SGD with momentum": lambda rate: optax.sgd(rate, momentum=0.9),
     "Adam": optax.adam,
     # A line search would spend gradients outside the budget.
-    "L-BFGS": lambda rate: optax.lbfgs(rate, linesearch=None),
+    "L-BFGS": lambda rate: optax.chain(optax.lbfgs(rate, linesearch=None), downhill()),
 }
 MIDDLE_RATES = {"descent": 1.0, "SGD with momentum": 3.0, "Adam": 0.1, "L-BFGS": 0.3}
 TUNING_SEEDS, SEEDS = range(100, 103), range(8)

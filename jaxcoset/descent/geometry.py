@@ -7,6 +7,9 @@ from jax import Array
 
 from jaxcoset.subspaces.walsh import EXACT
 
+# Past this length, writing out the stack in `sums` is the largest cost of a step.
+_LONG_VECTOR = 2048
+
 
 class Angles(NamedTuple):
     """Each column's share as a point on the upper unit semicircle, cos = 2 n q - 1."""
@@ -74,12 +77,21 @@ def renormalise(angles: Angles) -> Angles:
 
 def sums(*vectors: Array) -> Array:
     """Sum each vector. One matrix product is faster than a reduction apiece."""
+    if vectors[0].size > _LONG_VECTOR:
+        vectors = tuple(map(_shortened, vectors))
     return jnp.matmul(jnp.stack(vectors), jnp.ones_like(vectors[0]), precision=EXACT)
 
 
 def inverse_root(square: Array) -> Array:
     """1 / sqrt(square), or zero for a direction that has no length."""
     return jnp.where(square > jnp.finfo(square.dtype).tiny, 1 / jnp.sqrt(square), 0)
+
+
+def _shortened(vector: Array) -> Array:
+    """A vector with the same sum and a third of the length."""
+    third = vector.size // 3
+    first, second, last, rest = jnp.split(vector, [third, 2 * third, 3 * third])
+    return jnp.concatenate([first + second + last, rest])
 
 
 def _rotate(angles: Angles, cos: Array, sin: Array) -> Angles:

@@ -31,8 +31,20 @@ _FANO_LINES = ((1, 2), (1, 4), (1, 6), (2, 4), (2, 5), (3, 4), (3, 5))
 _DIRECT_BITS = 4
 
 
+@jax.custom_jvp
 def folded_sum(log_factors: Array, log_scale: Array) -> Array:
     """Sum K(S) exp(log_scale + the sum of log_factors [2**d - 1] over S) over proper subspaces S."""
+    return _folded_sum(log_factors, log_scale)
+
+
+@folded_sum.defjvp
+def _folded_sum_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    # The parts below have only a reverse mode. Going through the gradient gives both modes.
+    value, slopes = jax.value_and_grad(_folded_sum)(*primals)
+    return value, (slopes * tangents[0]).sum() + value * tangents[1]
+
+
+def _folded_sum(log_factors: Array, log_scale: Array) -> Array:
     dimension = log_factors.size.bit_length()
     logs = with_origin(log_factors)
     if dimension < _FINAL_BITS:
@@ -106,7 +118,20 @@ def _shifted_products_backward(saved: tuple, slope: Array) -> tuple[Array, Array
 
 
 _shifted_products.defvjp(
-    lambda *arguments: (_shifted_products(*arguments), arguments), _shifted_products_backward
+    lambda *arguments: (_shifted_products.fun(*arguments), arguments), _shifted_products_backward
+)
+
+
+@jax.custom_vjp
+def _spectrum(table: Array) -> Array:
+    """The Walsh transform along the first axis."""
+    signs = jnp.asarray(hadamard(len(table)), table.dtype)
+    return jnp.matmul(signs, table.reshape(len(table), -1), precision=EXACT).reshape(table.shape)
+
+
+# The matrix is symmetric, which spares the slower, transposed product that autodiff would emit.
+_spectrum.defvjp(
+    lambda table: (_spectrum.fun(table), None), lambda _, slope: (_spectrum.fun(slope),)
 )
 
 
@@ -146,21 +171,18 @@ def _last_three_bits(table: Array, weights: Array, outside: Array, base: Array) 
     a[x] b[y] c[x ^ y] is a plain sum of products on the Walsh side, so a line needs no new table.
     """
     _, cosets, count = table.shape
-    signs = jnp.asarray(hadamard(cosets), table.dtype)
     parts = jnp.unstack(table)
     # The base adds this to the first entry of a spectrum, and nothing to the others.
     lift = base * cosets * (np.arange(cosets) == 0)[:, None].astype(table.dtype)
-
-    def transform(part: Array) -> Array:
-        return jnp.matmul(signs, part.reshape(cosets, -1), precision=EXACT)
 
     def triple(a: Array, b: Array, c: Array) -> Array:
         return ((lift + a) * b + lift * a) * (lift + c) + lift * lift * c
 
     pairs = (_shifted_products(parts[low], parts[low + 1], base) for low in (2, 4, 6))
-    plane = _halving_sum(triple(*map(transform, pairs)), 0).reshape(cosets, count)
+    plane = _halving_sum(triple(*(_spectrum(pair.reshape(cosets, -1)) for pair in pairs)), 0)
+    plane = plane.reshape(cosets, count)
     plane = plane * (base + parts[1]) + base * cosets**3 * parts[1]
-    spectra = jnp.unstack(transform(table[1:].swapaxes(0, 1)).reshape(cosets, 7, count), axis=1)
+    spectra = jnp.unstack(_spectrum(table[1:].swapaxes(0, 1)), axis=1)
     lines = sum(
         outside[8 + line] * triple(spectra[i - 1], spectra[j - 1], spectra[(i ^ j) - 1])
         for line, (i, j) in enumerate(_FANO_LINES)

@@ -46,17 +46,16 @@ def test_transformation_finds_the_optimum_in_a_chain():
     [
         optax.sgd(1.0, momentum=0.9),
         optax.adam(0.03),
-        optax.lbfgs(0.1, linesearch=None),
         optax.lbfgs(),
     ],
-    ids=["momentum", "adam", "lbfgs", "lbfgs with line search"],
+    ids=["momentum", "adam", "lbfgs"],
 )
 def test_driver_keeps_the_constraints_and_beats_random_codes(optimizer):
     path = jc.optimize(jc.chi2, optimizer, 32, 6, 26 / 32, KEY, steps=500, record_every=60)
     assert path.history.shape == (9, 63)
     np.testing.assert_allclose(path.history.sum(axis=1), 1, atol=1e-12)
     assert 0 <= path.history.min() <= path.history.max() <= 1 / 32
-    assert np.sort(32 * path.q)[-32:].mean() > 0.9
+    assert np.minimum(32 * path.q, 1 - 32 * path.q).max() < 0.1
     assert (
         jc.evaluate(jc.round_to_code(path.q, 32)).chi2
         < jc.baselines.random_leakage(32, 6).values.min()

@@ -7,6 +7,7 @@ import pytest
 import jaxcoset as jc
 from jaxcoset.objectives import leakage
 from jaxcoset.published import published_rows
+from jaxcoset.subspaces import folding
 from jaxcoset.subspaces.incidence import incidence
 from tests import brute_force
 
@@ -94,6 +95,19 @@ def test_gradients_equal_finite_differences(metric):
         assert np.sum(gradient * directions[place]) == pytest.approx(
             float(ends[0] - ends[1]) / 2e-6, rel=1e-6
         )
+
+
+def test_forward_mode_and_second_derivatives_equal_the_sparse_ones(monkeypatch):
+    # Blocks this small send even kappa = 5 through the blocked sum.
+    monkeypatch.setattr(folding, "_BLOCK_ENTRIES", 16)
+    monkeypatch.setattr(folding, "_MERGED_ENTRIES", 0)
+    jax.clear_caches()
+    for derivative in (jax.jacfwd, jax.hessian):
+        factored, sparse = (
+            derivative(jc.equivocation_loss)(random_q(5), 9.0, 0.6, backend)
+            for backend in ("factored", "sparse")
+        )
+        np.testing.assert_allclose(factored, sparse, rtol=1e-9)
 
 
 def test_incidence_has_the_known_size():
