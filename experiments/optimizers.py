@@ -1,7 +1,8 @@
 """Set the paper's descent against optax optimizers, on equal budgets of gradients.
 
-Each method gets the same tuning: seven rates, a factor of three apart, tried on three seeds. The
-best rate then runs on eight other seeds. The descent's rate is its step, times n and the budget.
+Each method gets the same tuning: thirteen rates, a factor of three apart, tried on five seeds. The
+best rate then runs on sixteen other seeds. The descent's rate is its step, times n and the budget.
+Medians are compared, since a run that fails is hundreds of deviations off.
 """
 
 import time
@@ -36,7 +37,7 @@ OPTIMIZERS = {
     "L-BFGS": lambda rate: optax.chain(optax.lbfgs(rate, linesearch=None), downhill()),
 }
 MIDDLE_RATES = {"descent": 1.0, "SGD with momentum": 3.0, "Adam": 0.1, "L-BFGS": 0.3}
-TUNING_SEEDS, SEEDS = range(100, 103), range(8)
+TUNING_SEEDS, SEEDS = range(100, 105), range(16)
 
 
 def runner(
@@ -66,8 +67,8 @@ def measure(method: str, n: int, kappa: int, budget: int) -> Record:
         value = jc.evaluate(jc.round_to_code(q, n)).chi2
         return (value - row["random_mean_exact"]) / row["random_sd"], elapsed
 
-    rates = (MIDDLE_RATES[method] * 3.0 ** np.arange(-3, 4)).tolist()
-    rate = min(rates, key=lambda rate: np.mean([trial(rate, seed)[0] for seed in TUNING_SEEDS]))
+    rates = (MIDDLE_RATES[method] * 3.0 ** np.arange(-6, 7)).tolist()
+    rate = min(rates, key=lambda rate: np.median([trial(rate, seed)[0] for seed in TUNING_SEEDS]))
     scores, times = zip(*(trial(rate, seed) for seed in SEEDS), strict=True)
     return {
         "rate": rate,
@@ -92,16 +93,17 @@ def draw(records: list[Record], sizes: list[tuple[int, int]]) -> Figure:
                     record for record in records if (record["method"], record["n"]) == (method, n)
                 ]
                 scores = np.array([record["scores"] for record in part])
-                errors = scores.std(axis=1, ddof=1) / np.sqrt(len(SEEDS))
+                low, middle, high = np.quantile(scores, [0.25, 0.5, 0.75], axis=1)
                 axes.errorbar(
                     [record[name] for record in part],
-                    scores.mean(axis=1),
-                    errors,
+                    middle,
+                    [middle - low, high - middle],
                     marker="o",
                     label=method,
                 )
             axes.set(xscale="log", xlabel=label, title=f"n = {n}, κ = {kappa}")
-        pair[0].set_ylabel("χ² in sd from the random mean")
+            axes.tick_params(axis="x", which="minor", labelbottom=False)
+        pair[0].set_ylabel("χ² in sd from the random mean\n(median and quartiles)")
     figure.axes[0].legend()
     return figure
 
@@ -124,7 +126,7 @@ def main() -> None:
     for first in range(0, len(records), len(MIDDLE_RATES)):
         part = records[first : first + len(MIDDLE_RATES)]
         cells = [
-            f"{np.mean(one['scores']):.2f} ({1e3 * one['run_seconds']:.0f} ms){'*' * one['at_edge']}"
+            f"{np.median(one['scores']):.2f} ({1e3 * one['run_seconds']:.0f} ms){'*' * one['at_edge']}"
             for one in part
         ]
         rows.append([f"({part[0]['n']}, {part[0]['kappa']})", part[0]["budget"], *cells])

@@ -9,6 +9,7 @@ from common import Record, options, print_table, run_cases
 import jaxcoset as jc
 from jaxcoset.labels import number
 
+FAR_RATES = (0.01, 0.95)
 CASES = [
     (100, 9, None),
     (700, 8, None),
@@ -53,7 +54,8 @@ def main() -> None:
             *(record["n"], record["kappa"], record["eps"] or "k/n"),
             *(number(record[name], digits=9) for name in ("value", "lower_bound", "best_random")),
             *(
-                f"{record['deviations']:.3g}",
+                # Far from k/n, rare draws rule the mean, or a float cannot hold the spread.
+                "–" if record["eps"] in FAR_RATES else f"{record['deviations']:.3g}",
                 record["distance"],
                 record["seconds"],
                 record["peak_megabytes"],
