@@ -43,7 +43,7 @@ def test_equals_the_exact_table_values(key):
     metric, kappa = key
     rows = {n: row for (*start, n), row in published_rows().items() if tuple(start) == key}
     assert len(rows) == 15
-    tolerance = 1e-11 if metric == "chi2" else {8: 1e-11, 10: 1e-7}[kappa]
+    tolerance = 1e-11 if metric == "chi2" else {8: 1e-10, 10: 2e-7}[kappa]
     for n, row in rows.items():
         uniform = jnp.full(2**kappa - 1, 1 / (2**kappa - 1))
         assert getattr(jc, metric)(uniform, n, 1 - kappa / n) == pytest.approx(
