@@ -38,7 +38,7 @@ def budget(n: int, dimension: int) -> float:
         [0.05, 0.3, 0.5, 0.8, 1.8, 6.5, 14, 25, 45, 90, 250],
     )
     # Dense codes lie off a hyperplane, where the search has few local minima to escape.
-    return 1e6 * float(seconds) * (0.25 if _is_dense(n, dimension) else 1)
+    return 1e6 * float(seconds) * (0.125 if _is_dense(n, dimension) else 1)
 
 
 def opening(n: int, dimension: int) -> list[Task]:
