@@ -49,7 +49,7 @@ def optimize(
     The optimizer works on n q, which lies in [0, 1]. It gets the gradient along the sphere around
     the uniform q, divided by the objective's radial curvature, so that one learning rate suits
     many problems. After each update q is moved out to a growing radius and projected exactly onto
-    the constraints. Pure, like `descend`.
+    the constraints. An optimizer whose line search fails is restarted. Pure, like `descend`.
     """
     kappa = checked_kappa(n, kappa, eps)
     steps = checks.whole_number("steps", steps, 1, 2**30)
@@ -66,6 +66,15 @@ def optimize(
         key,
     )
     return path._replace(history=None) if record_every is None else path
+
+
+def _has_line_search(state: Any) -> bool:
+    def is_line_search(part: Any) -> bool:
+        return isinstance(
+            part, optax.ScaleByZoomLinesearchState | optax.ScaleByBacktrackingLinesearchState
+        )
+
+    return any(map(is_line_search, jax.tree.leaves(state, is_leaf=is_line_search)))
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2, 3, 4))
@@ -111,6 +120,14 @@ def _optimize(
         updates, state = optimizer.update(
             along, state, filled, value=jnp.zeros_like(value), grad=along, value_fn=lagrangian
         )
+        if _has_line_search(state):
+            # Negative curvature can leave a memory that only points uphill, so start afresh.
+            went_down = ((updates * along).sum() < 0) & (lagrangian(filled + updates) < 0)
+            updates, state = jax.tree.map(
+                partial(jnp.where, went_down),
+                (updates, state),
+                (jnp.zeros_like(updates), optimizer.init(filled)),
+            )
         return onto_sphere(filled + jnp.nan_to_num(updates, posinf=0, neginf=0), index + 1), state
 
     def leg(carry: tuple[Array, Any], first: Array) -> tuple[tuple[Array, Any], Array]:

@@ -51,15 +51,16 @@ def test_transformation_finds_the_optimum_in_a_chain():
     ids=["momentum", "adam", "lbfgs"],
 )
 def test_driver_keeps_the_constraints_and_beats_random_codes(optimizer):
-    path = jc.optimize(jc.chi2, optimizer, 32, 6, 26 / 32, KEY, steps=500, record_every=60)
-    assert path.history.shape == (9, 63)
-    np.testing.assert_allclose(path.history.sum(axis=1), 1, atol=1e-12)
-    assert 0 <= path.history.min() <= path.history.max() <= 1 / 32
-    assert np.minimum(32 * path.q, 1 - 32 * path.q).max() < 0.1
-    assert (
-        jc.evaluate(jc.round_to_code(path.q, 32)).chi2
-        < jc.baselines.random_leakage(32, 6).values.min()
-    )
+    best_random = jc.baselines.random_leakage(32, 6).values.min()
+    for seed in range(8):
+        key = jax.random.key(seed)
+        path = jc.optimize(jc.chi2, optimizer, 32, 6, 26 / 32, key, steps=500, record_every=60)
+        q, history = np.asarray(path.q), np.asarray(path.history)
+        assert history.shape == (9, 63)
+        np.testing.assert_allclose(history.sum(axis=1), 1, atol=1e-12)
+        assert 0 <= history.min() <= history.max() <= 1 / 32
+        assert np.minimum(32 * q, 1 - 32 * q).max() < 0.1
+        assert jc.evaluate(jc.round_to_code(q, 32)).chi2 < best_random
 
 
 @given(seed=st.integers(0, 2**32), total=st.integers(1, 14), scale=st.sampled_from([0.1, 1, 30]))
