@@ -161,6 +161,7 @@ def test_help_and_evaluate_need_no_jax(arguments):
 
 
 @pytest.mark.parametrize("writable", [True, False])
+@pytest.mark.slow
 def test_the_compilation_cache_is_used_or_skipped(writable, tmp_path):
     (tmp_path / "file").touch()
     home = tmp_path / ("cache" if writable else "file")

@@ -51,10 +51,12 @@ def check(processes, devices):
         assert value == jc.design(12, 5).value
 
 
+@pytest.mark.slow
 def test_several_devices_match_one(float64):
     check([start(devices=3)], 3)
 
 
+@pytest.mark.slow
 def test_two_processes_match_one(float64):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

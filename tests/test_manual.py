@@ -11,7 +11,9 @@ import pytest
 from tests.brute_force import ROOT
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", pytest.param("docs/tutorial.md", marks=pytest.mark.slow)]
+)
 def test_examples_run(page, tmp_path):
     steps = ["from jaxcoset import cli"]
     for language, block in re.findall(

@@ -37,7 +37,12 @@ def test_equals_exhaustive_enumeration(n, dimension):
 
 @pytest.mark.parametrize(
     ("metric", "n", "kappa"),
-    [("chi2", 64, 8), ("chi2", 160, 8), ("chi2", 64, 9), ("equivocation_loss", 80, 8)],
+    [
+        ("chi2", 64, 8),
+        ("chi2", 160, 8),
+        ("chi2", 64, 9),
+        pytest.param("equivocation_loss", 80, 8, marks=pytest.mark.slow),
+    ],
 )
 def test_beats_the_published_code(metric, n, kappa):
     found, row = jc.design(n, kappa, metric=metric), published_rows()[metric, kappa, n]

@@ -37,7 +37,7 @@ def test_equals_brute_force(metric, backend, kappa, n):
 @pytest.mark.parametrize(
     "key",
     [("chi2", kappa) for kappa in range(8, 13)]
-    + [("equivocation_loss", 8), ("equivocation_loss", 10)],
+    + [("equivocation_loss", 8), pytest.param(("equivocation_loss", 10), marks=pytest.mark.slow)],
 )
 def test_equals_the_exact_table_values(key):
     metric, kappa = key
@@ -72,6 +72,7 @@ def test_back_ends_and_closed_form_agree(metric, kappa):
             )
 
 
+@pytest.mark.slow
 def test_blocked_gradient_equals_closed_form():
     q = random_q(9)
     np.testing.assert_allclose(
@@ -97,6 +98,7 @@ def test_gradients_equal_finite_differences(metric):
         )
 
 
+@pytest.mark.slow
 def test_forward_mode_and_second_derivatives_equal_the_sparse_ones(monkeypatch):
     # Blocks this small send even kappa = 5 through the blocked sum.
     monkeypatch.setattr(folding, "_BLOCK_ENTRIES", 16)
