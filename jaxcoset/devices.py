@@ -30,12 +30,13 @@ def run_sharded(function: Callable[..., Any], batched: Any, *shared: Any) -> Any
     return jax.tree.map(lambda leaf: np.asarray(leaf)[:rows], gathered)
 
 
-def worker_threads() -> int:
-    """How many host threads should feed work to the devices."""
+def worker_threads(spare: int) -> int:
+    """How many host threads should feed work to the devices: one for each core, and spare ones."""
     if jax.device_count() > 1:
         # Devices that talk to each other must all see their programs in one order.
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return (cores or 1) + spare
 
 
 def _place(array: np.ndarray, sharding: NamedSharding) -> jax.Array:

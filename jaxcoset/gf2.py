@@ -95,9 +95,12 @@ def matrix_of(points: NDArray, rows: int) -> Bits:
 
 def span(vectors: NDArray) -> NDArray:
     """All combinations of integers [..., count] under XOR, as [..., 2**count]."""
-    table = np.zeros((*vectors.shape[:-1], 1), vectors.dtype)
+    table = np.zeros((*vectors.shape[:-1], 2 ** vectors.shape[-1]), vectors.dtype)
     for index in range(vectors.shape[-1]):
-        table = np.concatenate([table, table ^ vectors[..., index, None]], axis=-1)
+        half = 2**index
+        np.bitwise_xor(
+            table[..., :half], vectors[..., index, None], out=table[..., half : 2 * half]
+        )
     return table
 
 

@@ -5,6 +5,7 @@ order. A second one normalises it: a Frobenius map, other multipliers, and a mix
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -96,14 +97,14 @@ def _random_generators(
     orders = _orders(dimension - affine, width // (1 + affine))
     if not orders:
         return []
-    order = orders[rng.integers(len(orders))]
+    order = _one_of(orders, rng)
     blocks = sorted(_random_blocks(dimension - affine, order, rng) + [Block(1, 1)] * affine)
     first = _semilinear(blocks, 0)
     if order * width >= 2**dimension and rng.random() < 0.6:
         return [first]
 
     period = math.lcm(*(block.degree for block in blocks))
-    frobenius = int(rng.choice(fields.divisors(period))) % period
+    frobenius = _one_of(fields.divisors(period), rng) % period
     twisted = rng.random() < (0.3 if frobenius else 0.6)
     scalars = {block: _random_exponent(block.degree, rng) * twisted for block in blocks}
     second = _semilinear([Block(block.degree, scalars[block]) for block in blocks], frobenius)
@@ -118,7 +119,12 @@ def _random_generators(
 
 def _random_exponent(degree: int, rng: np.random.Generator) -> int:
     """The logarithm of a field element, with each order about equally likely."""
-    return int(rng.choice(fields.divisors(2**degree - 1)) * rng.integers(1, 2**degree))
+    return _one_of(fields.divisors(2**degree - 1), rng) * int(rng.integers(1, 2**degree))
+
+
+def _one_of(options: Sequence[int], rng: np.random.Generator) -> int:
+    # `rng.choice` is several times slower, since it builds an array first.
+    return options[int(rng.integers(len(options)))]
 
 
 def _semilinear(blocks: list[Block], frobenius: int) -> Integers:
@@ -138,8 +144,8 @@ def _orbits(generators: list[Integers]) -> tuple[Integers, NDArray, Integers]:
     # Each generator normalises those before it, so it permutes their orbits.
     for images in generators:
         jump = gf2.span(images)
-        while not np.array_equal(lower := np.minimum(least, least[jump]), least):
-            least, jump = lower, jump[jump]
+        while ((moved := least.take(jump)) < least).any():
+            least, jump = np.minimum(least, moved), jump.take(jump)
     leads = least == points
     orbit_of = (np.cumsum(leads) - 1)[least]
     return np.flatnonzero(leads), orbit_of, np.bincount(orbit_of)

@@ -20,6 +20,7 @@ _GENTLEST_BETA_N = 1.0
 # Above this beta the lowest weights form plateaus, which a gentler beta helps to cross.
 _PLATEAU_BETA = 0.25
 _POOL_COLUMNS = 2**24
+_SPARE_THREADS = 2
 
 
 class Search:
@@ -59,7 +60,9 @@ class Search:
     def run(self, effort: float) -> Generator[float, None, None]:
         """Do the work, and yield the share of it that is done after each task."""
         rest, inner = self._reduction.n, self._reduction.dimension
-        with ThreadPoolExecutor(worker_threads()) as workers:
+        # Spare threads fill the gaps between short kernels. Long ones would only cost memory.
+        spare = _SPARE_THREADS if self._dimension < BULK_DIMENSION else 0
+        with ThreadPoolExecutor(worker_threads(spare)) as workers:
             try:
                 if not self._is_solved:
                     yield from self._search_rest(workers, effort * plan.budget(rest, inner))
