@@ -10,6 +10,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import jax
@@ -35,13 +36,14 @@ import sys, time
 from jaxcoset.analysis import sums
 from jaxcoset.problem import Size
 from jaxcoset.search.portfolio import Search
-started = time.perf_counter()
-for n, kappa in zip(map(int, sys.argv[1::2]), map(int, sys.argv[2::2])):
+for line in sys.stdin:
+    n, kappa = map(int, line.split())
+    started = time.perf_counter()
     size, eps = Size(n, kappa), (n - kappa) / n
     search = Search(n, kappa, (-sums.log_base("chi2", size, eps) / 2,), 0)
     list(search.run(1.0))
-    print(float(sums.metric_value("chi2", size, eps, search.candidates(1)[0].terms)))
-print(time.perf_counter() - started)
+    value = float(sums.metric_value("chi2", size, eps, search.candidates(1)[0].terms))
+    print(value, time.perf_counter() - started, flush=True)
 """
 
 
@@ -304,6 +306,25 @@ def scaling(quick: bool) -> Iterator[Line]:
         yield *start, f"{ratio}, {allocated(large) / allocated(small):.2g}× the memory"
 
 
+@contextmanager
+def searcher(tree: str | os.PathLike) -> Iterator[Callable[[int, int], tuple[float, float]]]:
+    """A function from (n, kappa) to the value and seconds of the search in this source tree."""
+    with subprocess.Popen(
+        [sys.executable, "-c", SEARCH],
+        cwd=tree,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+
+        def search(n: int, kappa: int) -> tuple[float, float]:
+            print(n, kappa, file=process.stdin, flush=True)
+            value, duration = process.stdout.readline().split()
+            return float(value), float(duration)
+
+        yield search
+
+
 def search_against(revision: str, quick: bool) -> Iterator[Line]:
     rows = {
         (n, kappa): row
@@ -311,7 +332,6 @@ def search_against(revision: str, quick: bool) -> Iterator[Line]:
         if metric == "chi2" and not row["optimal"]
     }
     rows = dict(list(rows.items())[: 2 if quick else None])
-    sizes = [str(number) for size in rows for number in size]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
             ["git", "archive", revision, "jaxcoset"],
@@ -320,14 +340,17 @@ def search_against(revision: str, quick: bool) -> Iterator[Line]:
             check=True,
         )
         subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
-        theirs, ours = (
-            np.array(python("-c", SEARCH, *sizes, cwd=tree).split(), float)
-            for tree in (folder, HERE.parent)
-        )
+        with searcher(folder) as old, searcher(HERE.parent) as new:
+            # The two take turns, so that a drift in the machine's speed hits both alike.
+            turns = [[search(*size) for search in (old, new)] for size in rows]
+    (their_values, our_values), (their_times, our_times) = np.transpose(turns)
     yield relative(
-        f"the search on the {len(rows)} χ² rows that need one", ours[-1], revision, theirs[-1]
+        f"the search on the {len(rows)} χ² rows that need one",
+        our_times.sum(),
+        revision,
+        their_times.sum(),
     )
-    gaps = (ours - theirs)[:-1] / [row["random_sd"] for row in rows.values()]
+    gaps = (our_values - their_values) / [row["random_sd"] for row in rows.values()]
     yield (
         "the same: rows better, worse by 0.01 sd",
         f"{(gaps < -0.01).sum()}, {(gaps > 0.01).sum()}",
