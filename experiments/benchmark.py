@@ -21,20 +21,20 @@ import transcription
 from common import HERE, options, print_table
 
 import jaxcoset as jc
-from jaxcoset.analysis.sampling import Sampler
-from jaxcoset.code import size_of
+from jaxcoset.algebra.subspaces.incidence import incidence
+from jaxcoset.algebra.subspaces.numbers import gaussian_binomial, loss_coefficient
+from jaxcoset.analysis.sampled.sampling import Sampler
+from jaxcoset.baselines.published import published_rows
+from jaxcoset.codes.coset import size_of
 from jaxcoset.descent import geometry, step
-from jaxcoset.published import published_rows
-from jaxcoset.subspaces.incidence import incidence
-from jaxcoset.subspaces.numbers import gaussian_binomial, loss_coefficient
 
 Line = tuple[str, str, str, str]  # figure, ours, baseline, ratio
 
 PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 SEARCH = """
 import sys, time
-from jaxcoset.analysis import sums
-from jaxcoset.problem import Size
+from jaxcoset.analysis.exact import sums
+from jaxcoset.inputs.problem import Size
 from jaxcoset.search.portfolio import Search
 for line in sys.stdin:
     n, kappa = map(int, line.split())

@@ -15,8 +15,8 @@ from common import Record, docs_folder, options, print_table, run_cases
 from matplotlib.figure import Figure
 
 import jaxcoset as jc
+from jaxcoset.baselines.published import published_rows
 from jaxcoset.plots import save
-from jaxcoset.published import published_rows
 
 
 def downhill() -> optax.GradientTransformationExtraArgs:

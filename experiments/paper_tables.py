@@ -23,10 +23,10 @@ from common import (
 from matplotlib.figure import Figure
 
 import jaxcoset as jc
+from jaxcoset.algebra.columns import counts_of
 from jaxcoset.analysis.bounds import best_lower_bound
-from jaxcoset.analysis.sums import metric_terms, metric_value
-from jaxcoset.code import size_of
-from jaxcoset.columns import counts_of
+from jaxcoset.analysis.exact.sums import metric_terms, metric_value
+from jaxcoset.codes.coset import size_of
 from jaxcoset.plots import save
 
 INTRODUCTION = """# The paper's tables, rebuilt

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from jaxcoset.analysis.bounds import Bound, bounds
     from jaxcoset.analysis.report import Report, evaluate
     from jaxcoset.analysis.simulation import Simulation, simulate
-    from jaxcoset.code import CosetCode
+    from jaxcoset.codes.coset import CosetCode
     from jaxcoset.descent.driver import optimize
     from jaxcoset.descent.grid import descend_grid
     from jaxcoset.descent.rounding import round_to_code
@@ -32,7 +32,7 @@ _NAMES_BY_MODULE = {
     "analysis.bounds": ("Bound", "bounds"),
     "analysis.report": ("Report", "evaluate"),
     "analysis.simulation": ("Simulation", "simulate"),
-    "code": ("CosetCode",),
+    "codes.coset": ("CosetCode",),
     "descent.driver": ("optimize",),
     "descent.grid": ("descend_grid",),
     "descent.rounding": ("round_to_code",),

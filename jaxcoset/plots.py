@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcoset.analysis.ranks import erasure_counts
+from jaxcoset.analysis.exact.ranks import erasure_counts
 from jaxcoset.analysis.report import Report, evaluate, figures_by_rate
-from jaxcoset.code import CosetCode
+from jaxcoset.codes.coset import CosetCode
 from jaxcoset.formats.atomic import write_atomically
-from jaxcoset.labels import LABELS, number, printable
+from jaxcoset.text.labels import LABELS, number, printable
 
 if TYPE_CHECKING:
     from jaxcoset.jobs.compare import Comparison

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.search import bulk, orbits, swaps
 from jaxcoset.search.groups import random_symmetry
-from jaxcoset.search.landscape import landscape_of
+from jaxcoset.search.kernels import bulk, orbits, swaps
+from jaxcoset.search.kernels.landscape import landscape_of
 
 PROGRAM = """
 import json, sys

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from decimal import Decimal
 
-from jaxcoset.analysis import precise, sums
-from jaxcoset.problem import Size
-from jaxcoset.subspaces.numbers import gaussian_binomial, loss_coefficient
+from jaxcoset.algebra import precise
+from jaxcoset.algebra.subspaces.numbers import gaussian_binomial, loss_coefficient
+from jaxcoset.analysis.exact import sums
+from jaxcoset.inputs.problem import Size
 
 
 def uniform_value(metric: str, size: Size, eps: float) -> Decimal:

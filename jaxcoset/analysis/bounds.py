@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 from scipy.special import log_ndtr
 
-from jaxcoset import checks, limits
-from jaxcoset.analysis import averages, precise, sums
+from jaxcoset.algebra import precise
+from jaxcoset.analysis import averages
+from jaxcoset.analysis.exact import sums
 from jaxcoset.analysis.linear_program import word_sum_bound
-from jaxcoset.problem import Size, checked_size
+from jaxcoset.inputs import checks, limits
+from jaxcoset.inputs.problem import Size, checked_size
 
 # Taken off a proven bound, to cover the rounding of the decimal arithmetic.
 _ROUNDING = Decimal("1e-25")

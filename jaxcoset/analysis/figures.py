@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from jaxcoset.analysis import precise
-from jaxcoset.analysis.ranks import Floats
-from jaxcoset.gf2 import Integers
+from jaxcoset.algebra import precise
+from jaxcoset.algebra.gf2 import Integers
+from jaxcoset.analysis.exact.ranks import Floats
 
 CONFIDENCE = 0.95
 _CONFIDENCE_DEVIATIONS = 1.6449

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcoset import checks, columns, limits
-from jaxcoset.analysis import ranks, sums
+from jaxcoset.algebra import columns
+from jaxcoset.algebra.gf2 import Integers
+from jaxcoset.analysis.exact import ranks, sums
+from jaxcoset.analysis.exact.ranks import Floats
 from jaxcoset.analysis.figures import Figures, certain_figures, exact_figures, sampled_figures
-from jaxcoset.analysis.ranks import Floats
-from jaxcoset.analysis.sampling import Sampler
-from jaxcoset.code import CosetCode, size_of, small_side
-from jaxcoset.gf2 import Integers
-from jaxcoset.problem import Size
+from jaxcoset.analysis.sampled.sampling import Sampler
+from jaxcoset.codes.coset import CosetCode, size_of, small_side
+from jaxcoset.inputs import checks, limits
+from jaxcoset.inputs.problem import Size
 
 # A float for one eps, or an array with the shape of eps.
 Figure = Any

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoset import checks
-from jaxcoset.code import CosetCode, size_of
+from jaxcoset.codes.coset import CosetCode, size_of
+from jaxcoset.inputs import checks
 
 _BATCH_BITS = 2**22
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import checks
-from jaxcoset.code import CosetCode, code_of_counts
-from jaxcoset.cyclic import cyclotomic_cosets, power_rows
+from jaxcoset.algebra.cyclic import cyclotomic_cosets, power_rows
+from jaxcoset.codes.coset import CosetCode, code_of_counts
 from jaxcoset.errors import InputError
-from jaxcoset.problem import Size, checked_problem, checked_size
+from jaxcoset.inputs import checks
+from jaxcoset.inputs.problem import Size, checked_problem, checked_size
 
 
 def subspace_exclusion(n: int, kappa: int) -> CosetCode:

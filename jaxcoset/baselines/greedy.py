@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import entr, xlogy
 
-from jaxcoset import checks, columns, gf2, limits
-from jaxcoset.code import CosetCode, size_of
-from jaxcoset.cyclic import bch_subcode_rows
+from jaxcoset.algebra import columns, gf2
+from jaxcoset.algebra.cyclic import bch_subcode_rows
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.codes.coset import CosetCode, size_of
 from jaxcoset.errors import InputError
-from jaxcoset.gf2 import Bits
-from jaxcoset.problem import checked_size
+from jaxcoset.inputs import checks, limits
+from jaxcoset.inputs.problem import checked_size
 
 _SHORTLIST = 32
 _SERIES_REACH = 1e-3

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import checks, columns, limits
-from jaxcoset.analysis import averages, goal, precise, sums
-from jaxcoset.code import CosetCode, code_of_counts
+from jaxcoset.algebra import columns, precise
+from jaxcoset.analysis import averages
+from jaxcoset.analysis.exact import goal, sums
+from jaxcoset.codes.coset import CosetCode, code_of_counts
 from jaxcoset.errors import InputError
-from jaxcoset.problem import Problem, checked_problem, checked_size
+from jaxcoset.inputs import checks, limits
+from jaxcoset.inputs.problem import Problem, checked_problem, checked_size
 
 RANDOM_CODES = 256
 

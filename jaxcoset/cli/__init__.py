@@ -10,7 +10,7 @@ import typer
 from jaxcoset.cli import catalogue, compare, design, files
 from jaxcoset.cli.options import INTERRUPTED
 from jaxcoset.errors import InputError
-from jaxcoset.labels import printable
+from jaxcoset.text.labels import printable
 from jaxcoset.version import __version__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)

@@ -5,11 +5,11 @@ from typing import Annotated
 from typer import Option
 
 import jaxcoset as jc
-from jaxcoset import checks
 from jaxcoset.cli import options, output
-from jaxcoset.formats.suffixes import CODE_SUFFIXES
-from jaxcoset.labels import number, printable
-from jaxcoset.problem import METRICS
+from jaxcoset.inputs import checks
+from jaxcoset.inputs.problem import METRICS
+from jaxcoset.inputs.suffixes import CODE_SUFFIXES
+from jaxcoset.text.labels import number, printable
 
 
 def catalogue(

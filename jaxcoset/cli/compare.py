@@ -9,8 +9,8 @@ import jaxcoset as jc
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.cli.files import read_aloud
-from jaxcoset.labels import LABELS, number
-from jaxcoset.problem import checked_problem, checked_search
+from jaxcoset.inputs.problem import checked_problem, checked_search
+from jaxcoset.text.labels import LABELS, number
 
 
 def compare(

@@ -8,8 +8,8 @@ import typer
 import jaxcoset as jc
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
-from jaxcoset.labels import LABELS, number, printable
-from jaxcoset.problem import checked_problem, checked_search
+from jaxcoset.inputs.problem import checked_problem, checked_search
+from jaxcoset.text.labels import LABELS, number, printable
 
 if TYPE_CHECKING:
     from jaxcoset.jobs.design import Design

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import jaxcoset as jc
-from jaxcoset import checks
 from jaxcoset.cli import options, output
-from jaxcoset.formats.suffixes import CODE_SUFFIXES
-from jaxcoset.labels import number, printable
+from jaxcoset.inputs import checks
+from jaxcoset.inputs.suffixes import CODE_SUFFIXES
+from jaxcoset.text.labels import number, printable
 
 if TYPE_CHECKING:
-    from jaxcoset.code import CosetCode
+    from jaxcoset.codes.coset import CosetCode
 
 
 def evaluate(

@@ -8,10 +8,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxcoset import checks
 from jaxcoset.errors import InputError
-from jaxcoset.formats.suffixes import CODE_SUFFIXES, NATIVE_SUFFIX, PLOT_SUFFIXES
-from jaxcoset.problem import Size
+from jaxcoset.inputs import checks
+from jaxcoset.inputs.problem import Size
+from jaxcoset.inputs.suffixes import CODE_SUFFIXES, NATIVE_SUFFIX, PLOT_SUFFIXES
 
 INTERRUPTED = 130
 SUFFIX_LIST = ", ".join(CODE_SUFFIXES)

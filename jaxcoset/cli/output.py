@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from jaxcoset.labels import LABELS, number, printable
+from jaxcoset.text.labels import LABELS, number, printable
 
 if TYPE_CHECKING:
     from jaxcoset.analysis.figures import Figures

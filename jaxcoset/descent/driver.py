@@ -9,9 +9,9 @@ import optax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxcoset import checks
 from jaxcoset.descent.geometry import angles_of, box_of, inverse_root, is_settled
 from jaxcoset.descent.run import DescentPath, Objective, checked_kappa
+from jaxcoset.inputs import checks
 
 _BISECTIONS = 30
 # The radius, as a share of a corner's, at which a run starts and ends. Past one, it forces a corner.

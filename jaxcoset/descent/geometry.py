@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcoset.subspaces.walsh import EXACT
+from jaxcoset.algebra.subspaces.walsh import EXACT
 
 # Past this length, writing out the stack in `sums` is the largest cost of a step.
 _LONG_VECTOR = 2048

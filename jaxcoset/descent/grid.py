@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxcoset import checks
 from jaxcoset.descent.run import DescentPath, Objective, checked_kappa, descend
 from jaxcoset.devices import run_sharded
+from jaxcoset.inputs import checks
 
 
 def descend_grid(

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcoset import columns
-from jaxcoset.code import CosetCode
+from jaxcoset.algebra import columns
+from jaxcoset.codes.coset import CosetCode
 from jaxcoset.errors import InputError
+from jaxcoset.inputs.problem import checked_size
 from jaxcoset.objectives.arguments import kappa_of
-from jaxcoset.problem import checked_size
 
 
 def round_to_code(q: ArrayLike, n: int) -> CosetCode:

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxcoset import checks, limits
 from jaxcoset.descent.geometry import angles_of, box_of, is_settled, shares_of
 from jaxcoset.descent.step import Settings, State, checked_settings, init, take_round
+from jaxcoset.inputs import checks, limits
 from jaxcoset.objectives.arguments import checked_scalar, is_traced
 
 Objective = Callable[[Array, Array, Any], Array]

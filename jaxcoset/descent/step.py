@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxcoset import checks
 from jaxcoset.descent.directions import Heading, heading
 from jaxcoset.descent.geometry import (
     Angles,
@@ -20,6 +19,7 @@ from jaxcoset.descent.geometry import (
     shares_of,
     turn,
 )
+from jaxcoset.inputs import checks
 from jaxcoset.objectives.arguments import checked_scalar, is_traced
 
 # The controller starts from a gain of one, and would take hundreds of rounds to adapt to a

@@ -7,11 +7,11 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxcoset import checks
 from jaxcoset.descent.geometry import angles_of, box_of, is_settled, shares_of
 from jaxcoset.descent.run import STEPS_PER_GRADIENT
 from jaxcoset.descent.step import Settings, State, checked_settings, init, take_round
 from jaxcoset.errors import InputError
+from jaxcoset.inputs import checks
 
 
 def descent_transformation(

@@ -11,11 +11,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from jaxcoset import checks, limits
-from jaxcoset.bits import as_matrix
+from jaxcoset.algebra.bits import as_matrix
+from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.errors import InputError
 from jaxcoset.formats.found import Found
-from jaxcoset.gf2 import Bits
+from jaxcoset.inputs import checks, limits
 
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = b"PK\x03\x04"

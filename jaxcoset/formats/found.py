@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.errors import InputError
-from jaxcoset.gf2 import Bits
 
 _GENERATOR_NAME = re.compile(r"g|g[\d_]\w*|gen|generator\w*", re.IGNORECASE)
 _CHECK_NAME = re.compile(r"h|h[\d_]\w*|pcm|(parity|check)\w*", re.IGNORECASE)

@@ -6,11 +6,11 @@ import zlib
 from collections.abc import Iterator
 from functools import partial
 
-from jaxcoset import checks, limits
+from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.errors import InputError
 from jaxcoset.formats.arrays import checked_matrix, damage_reported
 from jaxcoset.formats.found import Found
-from jaxcoset.gf2 import Bits
+from jaxcoset.inputs import checks, limits
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxcoset import checks
-from jaxcoset.code import CosetCode, defining_matrix
+from jaxcoset.codes.coset import CosetCode, defining_matrix
 from jaxcoset.errors import InputError
+from jaxcoset.inputs import checks
 
 FORMAT = "jaxcoset-code"
 VERSION = 1

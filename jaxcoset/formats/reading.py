@@ -3,12 +3,14 @@
 import os
 from typing import NamedTuple
 
-from jaxcoset import limits
-from jaxcoset.checks import FilePath
-from jaxcoset.code import CosetCode, defining_matrix
+from jaxcoset.codes.coset import CosetCode, defining_matrix
 from jaxcoset.errors import InputError
-from jaxcoset.formats import alist, arrays, dense, market, matlab, native, text
+from jaxcoset.formats import arrays, matlab, native
 from jaxcoset.formats.found import Found, choose, is_named_as
+from jaxcoset.formats.text import alist, dense, market
+from jaxcoset.formats.text import decoding as text
+from jaxcoset.inputs import limits
+from jaxcoset.inputs.checks import FilePath
 
 
 class Reading(NamedTuple):

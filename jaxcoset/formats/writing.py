@@ -4,14 +4,14 @@ import io
 
 import numpy as np
 
-from jaxcoset import checks, limits
-from jaxcoset.code import CosetCode, size_of
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.codes.coset import CosetCode, size_of
 from jaxcoset.errors import InputError
-from jaxcoset.formats.alist import format_alist
 from jaxcoset.formats.atomic import write_atomically
 from jaxcoset.formats.native import format_native
-from jaxcoset.formats.suffixes import CODE_SUFFIXES, NATIVE_SUFFIX
-from jaxcoset.gf2 import Bits
+from jaxcoset.formats.text.alist import format_alist
+from jaxcoset.inputs import checks, limits
+from jaxcoset.inputs.suffixes import CODE_SUFFIXES, NATIVE_SUFFIX
 
 
 def write_code(code: CosetCode, path: checks.FilePath, parity_check: bool = False) -> None:

@@ -6,11 +6,11 @@ from importlib.resources import files
 
 import numpy as np
 
-from jaxcoset import checks
-from jaxcoset.code import CosetCode, code_of_counts
+from jaxcoset.baselines.published import published_rows
+from jaxcoset.codes.coset import CosetCode, code_of_counts
 from jaxcoset.errors import InputError
-from jaxcoset.problem import METRICS, Size
-from jaxcoset.published import published_rows
+from jaxcoset.inputs import checks
+from jaxcoset.inputs.problem import METRICS, Size
 
 
 @dataclass(frozen=True)

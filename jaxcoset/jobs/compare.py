@@ -7,16 +7,18 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from jaxcoset import baselines, columns
-from jaxcoset.analysis import averages, goal, precise, sums
+from jaxcoset import baselines
+from jaxcoset.algebra import columns, precise
+from jaxcoset.analysis import averages
 from jaxcoset.analysis.bounds import bounds
+from jaxcoset.analysis.exact import goal, sums
+from jaxcoset.baselines.published import published_rows
 from jaxcoset.baselines.sampled import RANDOM_CODES, deviation, random_values
-from jaxcoset.code import CosetCode, size_of, small_side
+from jaxcoset.codes.coset import CosetCode, size_of, small_side
 from jaxcoset.errors import InputError
+from jaxcoset.inputs.problem import Problem, checked_problem, checked_search
 from jaxcoset.jobs.design import design
-from jaxcoset.problem import Problem, checked_problem, checked_search
-from jaxcoset.progress import progress_bar
-from jaxcoset.published import published_rows
+from jaxcoset.text.progress import progress_bar
 
 _PUBLISHED_NAMES = {
     "descent_chi2": "paper's descent on chi2",

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from jaxcoset.analysis import averages, goal, precise, sums
+from jaxcoset.algebra import precise
+from jaxcoset.analysis import averages
 from jaxcoset.analysis.bounds import best_lower_bound
-from jaxcoset.code import CosetCode, code_of_counts
+from jaxcoset.analysis.exact import goal, sums
+from jaxcoset.codes.coset import CosetCode, code_of_counts
+from jaxcoset.inputs.problem import Problem, checked_problem, checked_search
 from jaxcoset.jobs.makers import ByDescent, BySearch, Trace, outcome_of
-from jaxcoset.problem import Problem, checked_problem, checked_search
-from jaxcoset.progress import progress_bar
 from jaxcoset.search.structure import proven_optimum
+from jaxcoset.text.progress import progress_bar
 from jaxcoset.version import __version__
 
 

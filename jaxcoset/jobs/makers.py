@@ -11,19 +11,19 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxcoset import columns
-from jaxcoset.analysis import goal, precise, sums
-from jaxcoset.analysis.sums import Terms
+from jaxcoset.algebra import columns, precise
+from jaxcoset.algebra.gf2 import Integers
+from jaxcoset.algebra.subspaces.numbers import gaussian_binomial
+from jaxcoset.analysis.exact import goal, sums
+from jaxcoset.analysis.exact.sums import Terms
 from jaxcoset.descent.geometry import box_of, is_settled, shares_of
 from jaxcoset.descent.run import MAX_ROUNDS, STEPS_PER_GRADIENT, advance, uniform_start
 from jaxcoset.descent.step import checked_settings
-from jaxcoset.gf2 import Integers
+from jaxcoset.inputs.problem import Problem
 from jaxcoset.objectives.leakage import log_word_sum, missing_rank, representable
-from jaxcoset.problem import Problem
 from jaxcoset.search.portfolio import Search
 from jaxcoset.search.refine import refine
 from jaxcoset.search.structure import proven_optimum
-from jaxcoset.subspaces.numbers import gaussian_binomial
 
 Work = Generator[float, None, None]  # yields the share that is done
 

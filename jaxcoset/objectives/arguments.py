@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxcoset import checks, limits
 from jaxcoset.errors import InputError
+from jaxcoset.inputs import checks, limits
 
 _FLOAT64_REMEDY = (
     'turn on float64 with jax.config.update("jax_enable_x64", True) and pass q as float64'

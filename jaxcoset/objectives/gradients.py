@@ -6,12 +6,12 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxcoset import limits
+from jaxcoset.algebra.subspaces.folding import folded_sum
+from jaxcoset.algebra.subspaces.incidence import Incidence, device_incidence, point_sums
+from jaxcoset.algebra.subspaces.walsh import hyperplane_sums
+from jaxcoset.inputs import limits
 from jaxcoset.objectives.arguments import checked_arguments
 from jaxcoset.objectives.leakage import chi2_logs, loss_terms
-from jaxcoset.subspaces.folding import folded_sum
-from jaxcoset.subspaces.incidence import Incidence, device_incidence, point_sums
-from jaxcoset.subspaces.walsh import hyperplane_sums
 
 
 def chi2_gradient(q: ArrayLike, n: ArrayLike, eps: ArrayLike) -> Array:

@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxcoset.algebra.subspaces.folding import folded_sum
+from jaxcoset.algebra.subspaces.incidence import Incidence, device_incidence, subspace_sums
+from jaxcoset.algebra.subspaces.numbers import loss_coefficient
+from jaxcoset.algebra.subspaces.walsh import hyperplane_sums
 from jaxcoset.objectives.arguments import checked_arguments
-from jaxcoset.subspaces.folding import folded_sum
-from jaxcoset.subspaces.incidence import Incidence, device_incidence, subspace_sums
-from jaxcoset.subspaces.numbers import loss_coefficient
-from jaxcoset.subspaces.walsh import hyperplane_sums
 
 
 def chi2(q: ArrayLike, n: ArrayLike, eps: ArrayLike, backend: str = "factored") -> Array:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import fields, gf2
-from jaxcoset.gf2 import Integers
-from jaxcoset.search.orbits import OrbitTable
+from jaxcoset.algebra import fields, gf2
+from jaxcoset.algebra.gf2 import Integers
+from jaxcoset.search.kernels.orbits import OrbitTable
 
 _ATTEMPTS = 40
 _PARITY_BLOCK = 2**18

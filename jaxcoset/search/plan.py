@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoset.search import orbits, strategies
-from jaxcoset.search.orbits import Repair
+from jaxcoset.search import strategies
+from jaxcoset.search.kernels import orbits
+from jaxcoset.search.kernels.orbits import Repair
 from jaxcoset.search.pool import Candidate, Group
 from jaxcoset.search.strategies import BULK_DIMENSION, CHAINS, Target
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset.analysis import precise
-from jaxcoset.analysis.sums import Terms, word_terms
-from jaxcoset.columns import dimension_of
-from jaxcoset.gf2 import Integers
+from jaxcoset.algebra import precise
+from jaxcoset.algebra.columns import dimension_of
+from jaxcoset.algebra.gf2 import Integers
+from jaxcoset.analysis.exact.sums import Terms, word_terms
 
 
 class Group(NamedTuple):

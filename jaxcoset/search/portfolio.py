@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import jax
 import numpy as np
 
-from jaxcoset import columns
+from jaxcoset.algebra import columns
 from jaxcoset.devices import worker_threads
 from jaxcoset.search import plan, strategies
 from jaxcoset.search.plan import Task

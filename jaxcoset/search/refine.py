@@ -11,13 +11,13 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import columns
-from jaxcoset.analysis import goal
-from jaxcoset.analysis.sums import Terms
-from jaxcoset.gf2 import Integers
+from jaxcoset.algebra import columns
+from jaxcoset.algebra.gf2 import Integers
+from jaxcoset.algebra.subspaces.folding import folded_sum
+from jaxcoset.analysis.exact import goal
+from jaxcoset.analysis.exact.sums import Terms
+from jaxcoset.inputs.problem import Problem
 from jaxcoset.objectives.leakage import representable
-from jaxcoset.problem import Problem
-from jaxcoset.subspaces.folding import folded_sum
 
 _DROPS_TRIED = 3
 _TENURE = 5

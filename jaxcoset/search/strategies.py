@@ -7,17 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import columns
-from jaxcoset.cyclic import bch_subcode_rows
+from jaxcoset.algebra import columns
+from jaxcoset.algebra.cyclic import bch_subcode_rows
 from jaxcoset.descent.geometry import box_of, shares_of
 from jaxcoset.descent.run import advance, uniform_start
 from jaxcoset.descent.step import checked_settings
 from jaxcoset.devices import run_sharded
 from jaxcoset.objectives.leakage import log_word_sum
-from jaxcoset.search import bulk, orbits, swaps
 from jaxcoset.search.groups import Symmetry, random_symmetry
-from jaxcoset.search.landscape import Landscape, landscape_of
-from jaxcoset.search.orbits import Repair
+from jaxcoset.search.kernels import bulk, orbits, swaps
+from jaxcoset.search.kernels.landscape import Landscape, landscape_of
+from jaxcoset.search.kernels.orbits import Repair
 from jaxcoset.search.pool import Candidate, Group, candidate_of
 
 CHAINS = 8

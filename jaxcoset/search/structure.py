@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset.columns import even_counts
-from jaxcoset.gf2 import Integers
+from jaxcoset.algebra.columns import even_counts
+from jaxcoset.algebra.gf2 import Integers
 
 
 class Reduction(NamedTuple):

@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcoset as jc
-from jaxcoset.analysis import linear_program, precise
-from jaxcoset.published import published_rows
+from jaxcoset.algebra import precise
+from jaxcoset.analysis import linear_program
+from jaxcoset.baselines.published import published_rows
 from tests import brute_force
 
 

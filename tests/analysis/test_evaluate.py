@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcoset as jc
-from jaxcoset import limits
-from jaxcoset.analysis import ranks
-from jaxcoset.published import published_rows
+from jaxcoset.analysis.exact import ranks
+from jaxcoset.baselines.published import published_rows
+from jaxcoset.inputs import limits
 from tests import brute_force
 
 RATES = [0, 1e-9, 0.3, 0.75, 1 - 1e-6, 1]

@@ -6,8 +6,8 @@ from scipy.stats import entropy
 import jaxcoset as jc
 from jaxcoset import baselines
 from jaxcoset.analysis.averages import random_mean
-from jaxcoset.problem import Size
-from jaxcoset.published import published_rows
+from jaxcoset.baselines.published import published_rows
+from jaxcoset.inputs.problem import Size
 from tests import brute_force
 
 

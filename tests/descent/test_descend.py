@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import jaxcoset as jc
 from experiments import transcription
+from jaxcoset.baselines.published import published_rows
 from jaxcoset.descent import geometry, step
-from jaxcoset.published import published_rows
 
 pytestmark = pytest.mark.usefixtures("float64")
 KEY = jax.random.key(0)

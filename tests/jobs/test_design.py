@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
+from jaxcoset.baselines.published import published_rows
 from jaxcoset.jobs import makers
-from jaxcoset.published import published_rows
 from tests import brute_force
 
 
@@ -121,8 +121,8 @@ def test_several_rates_minimise_the_mean_logarithm(metric):
 
 @pytest.mark.parametrize("metric", ["chi2", "equivocation_loss"])
 def test_refinement_alone_repairs_a_poor_code(metric):
-    from jaxcoset.analysis.sums import metric_terms
-    from jaxcoset.problem import checked_problem
+    from jaxcoset.analysis.exact.sums import metric_terms
+    from jaxcoset.inputs.problem import checked_problem
     from jaxcoset.search.refine import refine
 
     counts = np.bincount([1, 2, 3, 4, 5, 6, 7, 8], minlength=16)

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
+from jaxcoset.algebra.subspaces import folding
+from jaxcoset.algebra.subspaces.incidence import incidence
+from jaxcoset.baselines.published import published_rows
 from jaxcoset.objectives import leakage
-from jaxcoset.published import published_rows
-from jaxcoset.subspaces import folding
-from jaxcoset.subspaces.incidence import incidence
 from tests import brute_force
 
 pytestmark = pytest.mark.usefixtures("float64")

@@ -4,10 +4,10 @@ import jax
 import numpy as np
 import pytest
 
-from jaxcoset import columns
-from jaxcoset.search import bulk, orbits, swaps
+from jaxcoset.algebra import columns
 from jaxcoset.search.groups import random_symmetry
-from jaxcoset.search.landscape import landscape_of, lowest_by_lane
+from jaxcoset.search.kernels import bulk, orbits, swaps
+from jaxcoset.search.kernels.landscape import landscape_of, lowest_by_lane
 from jaxcoset.search.structure import reduce
 
 

@@ -1,0 +1,56 @@
+"""Turn what a user passes into an array of zeros and ones, or say why it is not one."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.errors import InputError
+from jaxcoset.inputs import checks
+
+
+def as_bits(name: str, value: Any) -> Bits:
+    """Convert any 0/1 array-like. Entries are never reduced modulo 2."""
+    if hasattr(value, "toarray"):
+        checks.matrix_size(value.shape[0], value.shape[-1] if value.ndim > 1 else 1, name)
+        value = value.toarray()
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array whose rows all have one length") from None
+    if array.dtype.kind not in "biufO" or (array.dtype.kind == "O" and not array.ndim):
+        raise InputError(
+            f"{name} must be an array of the numbers 0 and 1; got {type(value).__name__} of {array.dtype}"
+        )
+    if array.dtype.kind == "b" or (array.dtype.kind == "u" and array.max(initial=0) <= 1):
+        return array.astype(np.uint8, copy=False)
+    wrong = (array != 0) & (array != 1)
+    if wrong.any():
+        index = np.unravel_index(wrong.argmax(), array.shape)
+        raise InputError(
+            f"{name} must hold only 0 and 1; the entry at {[int(i) for i in index]} is {array[index]}"
+        )
+    return array.astype(np.uint8)
+
+
+def as_matrix(name: str, value: Any) -> Bits:
+    """Convert a matrix [rows, n] within the size limit."""
+    shape: tuple[int, ...] = getattr(value, "shape", ())
+    if len(shape) == 2:
+        checks.matrix_size(shape[0], shape[1], name)
+    matrix = as_bits(name, value)
+    if matrix.ndim != 2 or not matrix.size:
+        raise InputError(
+            f"{name} must have two axes and at least one entry; got shape {matrix.shape}"
+        )
+    return matrix
+
+
+def as_blocks(name: str, value: Any, length: int, length_name: str) -> Bits:
+    """Convert blocks [..., length]."""
+    blocks = as_bits(name, value)
+    if blocks.shape[-1:] != (length,):
+        raise InputError(
+            f"{name} must have {length_name} = {length} bits on the last axis; got shape {blocks.shape}"
+        )
+    return blocks

@@ -1,0 +1,1 @@
+"""Codes with their encoders and decoders."""

@@ -1,0 +1,1 @@
+"""Matrices that are written out as text."""

@@ -1,0 +1,1 @@
+"""Checks and limits. No numerical library is imported here, so that a refusal is instant."""

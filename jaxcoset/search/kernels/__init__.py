@@ -1,0 +1,1 @@
+"""The compiled walks of the search. They know nothing of its schedule."""

@@ -1,0 +1,1 @@
+"""Labels, tables and progress. No numerical library is imported here."""
