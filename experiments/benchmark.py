@@ -34,7 +34,7 @@ PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 SEARCH = """
 import sys, time
 from jaxcoset.analysis.exact import sums
-from jaxcoset.inputs.problem import Size
+from jaxcoset.inputs.size import Size
 from jaxcoset.search.portfolio import Search
 for line in sys.stdin:
     n, kappa = map(int, line.split())
@@ -42,7 +42,7 @@ for line in sys.stdin:
     size, eps = Size(n, kappa), (n - kappa) / n
     search = Search(n, kappa, (-sums.log_base("chi2", size, eps) / 2,), 0)
     list(search.run(1.0))
-    value = float(sums.metric_value("chi2", size, eps, search.candidates(1)[0].terms))
+    value = float(sums.leak_value("chi2", size, eps, search.candidates(1)[0].terms))
     print(value, time.perf_counter() - started, flush=True)
 """
 

@@ -25,8 +25,9 @@ from matplotlib.figure import Figure
 import jaxcoset as jc
 from jaxcoset.algebra.columns import counts_of
 from jaxcoset.analysis.bounds import best_lower_bound
-from jaxcoset.analysis.exact.sums import metric_terms, metric_value
+from jaxcoset.analysis.exact.sums import leak_value, metric_terms
 from jaxcoset.codes.coset import size_of
+from jaxcoset.metrics import METRICS
 from jaxcoset.plots import save
 
 INTRODUCTION = """# The paper's tables, rebuilt
@@ -69,8 +70,11 @@ def measure(metric: str, kappa: int, n: int) -> Record:
 
     def value(code: jc.CosetCode) -> float:
         return float(
-            metric_value(
-                metric, size_of(code), eps, metric_terms(metric, counts_of(code.generator_matrix))
+            leak_value(
+                METRICS[metric],
+                size_of(code),
+                eps,
+                metric_terms(METRICS[metric], counts_of(code.generator_matrix)),
             )
         )
 

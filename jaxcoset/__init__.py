@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from jaxcoset.codes.coset import CosetCode
     from jaxcoset.descent.driver import optimize
     from jaxcoset.descent.grid import descend_grid
+    from jaxcoset.descent.path import DescentPath, DescentStatus
     from jaxcoset.descent.rounding import round_to_code
-    from jaxcoset.descent.run import DescentPath, descend
+    from jaxcoset.descent.run import descend
     from jaxcoset.descent.transformation import descent_transformation
     from jaxcoset.formats.reading import read_code
     from jaxcoset.formats.writing import write_code
@@ -36,7 +37,8 @@ _NAMES_BY_MODULE = {
     "descent.driver": ("optimize",),
     "descent.grid": ("descend_grid",),
     "descent.rounding": ("round_to_code",),
-    "descent.run": ("DescentPath", "descend"),
+    "descent.path": ("DescentPath", "DescentStatus"),
+    "descent.run": ("descend",),
     "descent.transformation": ("descent_transformation",),
     "formats.reading": ("read_code",),
     "formats.writing": ("write_code",),
@@ -54,6 +56,7 @@ __all__ = [
     "ComparisonRow",
     "CosetCode",
     "DescentPath",
+    "DescentStatus",
     "Design",
     "DesignInterrupted",
     "InputError",

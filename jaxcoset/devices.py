@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 
 def run_sharded(function: Callable[..., Any], batched: Any, *shared: Any) -> Any:
@@ -16,17 +16,19 @@ def run_sharded(function: Callable[..., Any], batched: Any, *shared: Any) -> Any
     arrays and gets the whole result back as NumPy arrays.
     """
     devices = jax.devices()
-    if len(devices) == 1:
+    if len(devices) == 1 and jax.sharding.get_abstract_mesh().empty:
         return jax.device_get(function(batched, *shared))
-    mesh = Mesh(np.array(devices), ("batch",))
+    mesh = Mesh(np.array(devices), ("batch",), axis_types=(AxisType.Auto,))
     split, whole = (NamedSharding(mesh, spec) for spec in (PartitionSpec("batch"), PartitionSpec()))
     rows = len(jax.tree.leaves(batched)[0])
     padded = np.arange(rows + -rows % len(devices)) % rows
-    result = function(
-        jax.tree.map(lambda leaf: _place(np.asarray(leaf)[padded], split), batched),
-        *jax.tree.map(lambda leaf: _place(np.asarray(leaf), whole), shared),
-    )
-    gathered = jax.jit(_identity, out_shardings=whole)(result)
+    # The caller may have set a mesh of its own, with other axes.
+    with jax.set_mesh(mesh):
+        result = function(
+            jax.tree.map(lambda leaf: _place(np.asarray(leaf)[padded], split), batched),
+            *jax.tree.map(lambda leaf: _place(np.asarray(leaf), whole), shared),
+        )
+        gathered = jax.jit(_identity, out_shardings=whole)(result)
     return jax.tree.map(lambda leaf: np.asarray(leaf)[:rows], gathered)
 
 

@@ -30,7 +30,7 @@ def spectrum(values: NDArray) -> NDArray:
     return values.reshape(-1)
 
 
-def word_weights(counts: NDArray) -> NDArray[np.int32]:
+def codeword_weights(counts: NDArray) -> NDArray[np.int32]:
     """The Hamming weight of every combination of rows, [2**d]."""
     n = int(counts.sum())
     # Floats hold these integers exactly, and let BLAS do the work.
@@ -65,7 +65,7 @@ def rounded_counts(q: NDArray, n: int) -> Integers:
 def with_full_rank(counts: NDArray) -> Integers:
     """Replace dependent columns until the rank is d. That never raises the leakage."""
     counts = counts.astype(np.int64)
-    if word_weights(counts)[1:].all():
+    if codeword_weights(counts)[1:].all():
         return counts
     dimension = dimension_of(counts)
     points = np.repeat(np.arange(counts.size), counts)

@@ -1,4 +1,4 @@
-"""Linear algebra over GF(2), on arrays of bits and on bits packed into words."""
+"""Linear algebra over GF(2), on arrays of bits and on bits packed into limbs."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Bits = NDArray[np.uint8]
-Words = NDArray[np.uint64]
+Limbs = NDArray[np.uint64]
 Integers = NDArray[np.int64]
 
 _PRODUCT_BLOCK = 2**20
@@ -20,42 +20,42 @@ class Echelon(NamedTuple):
     independent: Integers  # [rank], the input rows that do not depend on earlier ones
 
 
-def pack(bits: NDArray) -> Words:
+def pack(bits: NDArray) -> Limbs:
     """Pack the last axis, [..., n] to [..., ceil(n / 64)], first bit lowest."""
     packed = np.zeros((*bits.shape[:-1], -(-bits.shape[-1] // 64) * 8), np.uint8)
     packed[..., : -(-bits.shape[-1] // 8)] = np.packbits(bits, axis=-1, bitorder="little")
     return packed.view("<u8")
 
 
-def unpack(words: Words, n: int) -> Bits:
+def unpack(limbs: Limbs, n: int) -> Bits:
     """The inverse of `pack`."""
-    return np.unpackbits(words.view(np.uint8), axis=-1, count=n, bitorder="little")
+    return np.unpackbits(limbs.view(np.uint8), axis=-1, count=n, bitorder="little")
 
 
 def echelon(matrix: Bits) -> Echelon:
     """Row-reduce a matrix [rows, n]."""
-    words = pack(matrix)
+    limbs = pack(matrix)
     pivots, independent = [], []
     row = 0
-    while row < len(words):
-        nonzero = np.flatnonzero(words[row])
+    while row < len(limbs):
+        nonzero = np.flatnonzero(limbs[row])
         if not nonzero.size:
             # Skip a whole run of dependent rows at once.
-            ahead = np.count_nonzero(words[row : row + 1024], axis=1) > 0
+            ahead = np.count_nonzero(limbs[row : row + 1024], axis=1) > 0
             row += int(ahead.argmax()) if ahead.any() else len(ahead)
             continue
-        word = int(nonzero[0])
-        value = int(words[row, word])
+        limb = int(nonzero[0])
+        value = int(limbs[row, limb])
         lowest = value & -value
-        holders = np.flatnonzero(words[:, word] & np.uint64(lowest))
-        words[holders[holders != row], word:] ^= words[row, word:]
-        pivots.append(64 * word + lowest.bit_length() - 1)
+        holders = np.flatnonzero(limbs[:, limb] & np.uint64(lowest))
+        limbs[holders[holders != row], limb:] ^= limbs[row, limb:]
+        pivots.append(64 * limb + lowest.bit_length() - 1)
         independent.append(row)
         row += 1
     order = np.argsort(pivots)
     kept = np.array(independent, np.int64)
     return Echelon(
-        unpack(words[kept[order]], matrix.shape[1]), np.array(pivots, np.int64)[order], kept
+        unpack(limbs[kept[order]], matrix.shape[1]), np.array(pivots, np.int64)[order], kept
     )
 
 
@@ -104,8 +104,8 @@ def span(vectors: NDArray) -> NDArray:
     return table
 
 
-def batched_rank(vectors: Words) -> Integers:
-    """The rank of each of many sets of packed vectors, [count, words, sets] to [sets].
+def batched_rank(vectors: Limbs) -> Integers:
+    """The rank of each of many sets of packed vectors, [count, limbs, sets] to [sets].
 
     The input is overwritten.
     """
@@ -117,10 +117,10 @@ def batched_rank(vectors: Words) -> Integers:
         if len(pivot) == 1:
             lead, against = pivot[0], vectors[:, 0]
         else:
-            word = (pivot != 0).argmax(axis=0)
-            lead, against = pivot[word, sets], vectors[:, word, sets]
+            limb = (pivot != 0).argmax(axis=0)
+            lead, against = pivot[limb, sets], vectors[:, limb, sets]
         rank += lead != 0
-        # XOR lowers a word exactly when the word holds the top bit of `lead`.
+        # XOR lowers a limb exactly when the limb holds the top bit of `lead`.
         if len(pivot) == 1:
             np.minimum(against, against ^ lead, out=against)
         else:
@@ -131,7 +131,7 @@ def batched_rank(vectors: Words) -> Integers:
     return rank
 
 
-def _without_zeros(vectors: Words) -> Words:
+def _without_zeros(vectors: Limbs) -> Limbs:
     alive = vectors.any(axis=1)
     longest = alive.sum(axis=0).max()
     if 2 * longest > len(vectors):

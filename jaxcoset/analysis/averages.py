@@ -5,17 +5,17 @@ from decimal import Decimal
 
 from jaxcoset.algebra import precise
 from jaxcoset.algebra.subspaces.numbers import gaussian_binomial, loss_coefficient
-from jaxcoset.analysis.exact import sums
-from jaxcoset.inputs.problem import Size
+from jaxcoset.inputs.size import Size
+from jaxcoset.metrics import Metric
 
 
-def uniform_value(metric: str, size: Size, eps: float) -> Decimal:
+def uniform_value(metric: Metric, size: Size, eps: float) -> Decimal:
     """The metric at the uniform q of the small side, which no real code need reach."""
     points = 2**size.dimension - 1
     return _average(metric, size, eps, lambda x, outside: x ** (Decimal(size.n * outside) / points))
 
 
-def random_mean(metric: str, size: Size, eps: float) -> Decimal:
+def random_mean(metric: Metric, size: Size, eps: float) -> Decimal:
     """The mean over the matrices of `columns.random_counts`, the few of low rank included."""
     points = 2**size.dimension - 1
     copies, drawn = divmod(size.n, points)
@@ -40,14 +40,14 @@ def random_mean(metric: str, size: Size, eps: float) -> Decimal:
 
 
 def _average(
-    metric: str, size: Size, eps: float, term: Callable[[Decimal, int], Decimal]
+    metric: Metric, size: Size, eps: float, term: Callable[[Decimal, int], Decimal]
 ) -> Decimal:
     """A metric whose subspaces' terms depend only on how many points lie outside them."""
     dimension = size.dimension
     with precise.digits_for(size.n, dimension, eps):
-        x = sums.base(metric, size, eps)
+        x = metric.base(size, eps)
         total = Decimal(0)
-        for depth in range(1, (1 if metric == "chi2" else dimension) + 1):
+        for depth in range(1, (1 if metric.from_weights else dimension) + 1):
             weight = loss_coefficient(depth) * gaussian_binomial(dimension, depth)
             total += weight * term(x, 2**dimension - 2 ** (dimension - depth))
-        return sums.from_sum(metric, size, eps, total)
+        return metric.leak(size, eps, total)

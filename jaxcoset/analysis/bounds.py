@@ -10,10 +10,10 @@ from scipy.special import log_ndtr
 
 from jaxcoset.algebra import precise
 from jaxcoset.analysis import averages
-from jaxcoset.analysis.exact import sums
-from jaxcoset.analysis.linear_program import word_sum_bound
+from jaxcoset.analysis.linear_program import enumerator_bound
 from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.problem import Size, checked_size
+from jaxcoset.inputs.size import Size, checked_size
+from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS
 
 # Taken off a proven bound, to cover the rounding of the decimal arithmetic.
 _ROUNDING = Decimal("1e-25")
@@ -39,6 +39,7 @@ def bounds(
     found = []
 
     def add(name: str, metric: str, kind: str, proven: bool, value: Decimal) -> None:
+        value = min(max(value, Decimal(0)), _largest(metric, size.k))
         found.append(Bound(name, metric, kind, proven, float(value), precise.log2(value)))
 
     for metric in ("chi2", "equivocation_loss", "total_variation"):
@@ -50,7 +51,7 @@ def bounds(
             "equivocation_loss",
             "lower",
             False,
-            averages.uniform_value("equivocation_loss", size, eps),
+            averages.uniform_value(EQUIVOCATION_LOSS, size, eps),
         )
     with precise.digits(30):
         deviations = (eps - size.k / size.n) * math.sqrt(size.n) / math.sqrt(eps * (1 - eps))
@@ -70,6 +71,13 @@ def bounds(
     return found
 
 
+def _largest(metric: str, k: int) -> Decimal:
+    """The figure when Eve learns the whole message."""
+    with precise.digits(50):
+        messages = Decimal(2) ** k
+        return {"chi2": messages - 1, "total_variation": 1 - 1 / messages}.get(metric, Decimal(k))
+
+
 def best_lower_bound(metric: str, size: Size, eps: float) -> Decimal:
     """The tightest proven bound."""
     return max(_proven_lower_bounds(metric, size, eps).values())
@@ -82,13 +90,13 @@ def _proven_lower_bounds(metric: str, size: Size, eps: float) -> dict[str, Decim
     if metric != "total_variation":
         found["ideal code"] = ideal[metric]
     if metric == "chi2" and size.dimension <= limits.WEIGHTS_DIMENSION:
-        found["uniform q"] = averages.uniform_value(metric, size, eps)
+        found["uniform q"] = averages.uniform_value(CHI2, size, eps)
         erased = Fraction(eps)
         with precise.digits_for(size.n, size.dimension, eps):
-            total = word_sum_bound(
+            total = enumerator_bound(
                 size.n, size.dimension, 1 - erased if size.parity_side else erased / (2 - erased)
             )
-            found["linear program"] = sums.from_sum(metric, size, eps, total)
+            found["linear program"] = CHI2.leak(size, eps, total)
     with precise.digits(50):
         return {name: max(value * (1 - _ROUNDING), Decimal(0)) for name, value in found.items()}
 

@@ -1,7 +1,7 @@
-"""Delsarte's linear-programming bound on the word sum, with its certificate checked.
+"""Delsarte's linear-programming bound on the weight enumerator, with its certificate checked.
 
-The MacWilliams identities give sum_w A_w K_j(w) >= -C(n, j) for the nonzero words of any code. So if
-y_j >= 0 and y_0 + sum_j y_j K_j(w) <= rho^w at every weight w, then the word sum is at least
+The MacWilliams identities give sum_w A_w K_j(w) >= -C(n, j) for the nonzero codewords of any code. So if
+y_j >= 0 and y_0 + sum_j y_j K_j(w) <= rho^w at every weight w, then the weight enumerator is at least
 N y_0 - sum_j y_j C(n, j). A solver proposes the y_j, and y_0 is then computed without it.
 """
 
@@ -33,26 +33,26 @@ def krawtchouk(n: int, weight: int, degree: int) -> list[int]:
     return values[1:]
 
 
-def word_sum_bound(n: int, dimension: int, ratio: Fraction) -> Decimal:
+def enumerator_bound(n: int, dimension: int, ratio: Fraction) -> Decimal:
     """A proven lower bound on the sum of ratio^weight, in the current decimal context."""
     log_ratio = (
         math.log1p(ratio - 1)
         if ratio > 0.5
         else math.log(ratio.numerator) - math.log(ratio.denominator)
     )
-    words, best = 2**dimension - 1, Decimal(0)
+    codewords, best = 2**dimension - 1, Decimal(0)
     for degree in sorted({min(degree, n) for degree in _DEGREES}, reverse=True):
-        multipliers, log_unit, promised = _solve(n, words, log_ratio, degree)
+        multipliers, log_unit, promised = _solve(n, codewords, log_ratio, degree)
         unit = Decimal(log_unit).exp()
-        proven = certified_bound(n, words, ratio, multipliers, unit)
+        proven = certified_bound(n, codewords, ratio, multipliers, unit)
         best = max(best, proven)
-        if promised > 0 and proven >= Decimal(promised * (1 - 1e-6)) * unit * words:
+        if promised > 0 and proven >= Decimal(promised * (1 - 1e-6)) * unit * codewords:
             break
     return best
 
 
 def certified_bound(
-    n: int, words: int, ratio: Fraction, multipliers: list[float], unit: Decimal
+    n: int, codewords: int, ratio: Fraction, multipliers: list[float], unit: Decimal
 ) -> Decimal:
     """The bound that y_j = unit * multipliers[j - 1] proves, however poor the multipliers are.
 
@@ -67,7 +67,7 @@ def certified_bound(
         at_zero = next(values)
         powers = accumulate(repeat(rho, n), Decimal.__mul__)
         constant = min(power + scale * -value for power, value in zip(powers, values, strict=True))
-        return words * constant + scale * -at_zero
+        return codewords * constant + scale * -at_zero
 
 
 def _polynomial_values(n: int, coefficients: list[int]) -> Iterator[int]:
@@ -92,18 +92,22 @@ def _weights(n: int) -> NDArray:
     )
 
 
-def _solve(n: int, words: int, log_ratio: float, degree: int) -> tuple[list[float], float, float]:
+def _solve(
+    n: int, codewords: int, log_ratio: float, degree: int
+) -> tuple[list[float], float, float]:
     """The multipliers, the logarithm of their unit, and the solver's mean term in that unit."""
     weights = _weights(n)
     totals = np.array([float(math.comb(n, j + 1)) for j in range(degree)])
     scales = np.maximum(np.sqrt(totals), totals / _LARGEST_ENTRY)
     rows = np.array([krawtchouk(n, weight, degree) for weight in weights.tolist()], float) / scales
     # Start from the term at the mean weight, and follow the optimum if it is far above that.
-    log_unit = log_ratio * n * (words + 1) / (2 * words)
+    log_unit = log_ratio * n * (codewords + 1) / (2 * codewords)
     found = ([0.0] * degree, log_unit, 0.0)
     for _ in range(_RESCALINGS):
         costs = np.exp(np.minimum(log_ratio * weights - log_unit, _LARGEST_LOG_COST))
-        result = linprog(costs, -rows.T, totals / scales / words, np.ones((1, len(weights))), [1])
+        result = linprog(
+            costs, -rows.T, totals / scales / codewords, np.ones((1, len(weights))), [1]
+        )
         if not result.success or result.fun <= 0:
             break
         found = ((-result.ineqlin.marginals / scales).tolist(), log_unit, result.fun)

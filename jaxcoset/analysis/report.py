@@ -16,7 +16,8 @@ from jaxcoset.analysis.figures import Figures, certain_figures, exact_figures, s
 from jaxcoset.analysis.sampled.sampling import Sampler
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
 from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.problem import Size
+from jaxcoset.inputs.size import Size
+from jaxcoset.metrics import CHI2
 
 # A float for one eps, or an array with the shape of eps.
 Figure = Any
@@ -142,7 +143,7 @@ class _Meter:
         self._matrix = small_side(code)
         self._words, self._profile = None, None
         if size.dimension <= limits.WEIGHTS_DIMENSION:
-            self._words = sums.word_terms(columns.counts_of(self._matrix))
+            self._words = sums.weight_terms(columns.counts_of(self._matrix))
         if size.dimension <= limits.SUBSPACES_DIMENSION:
             self._profile = ranks.profile_by_subspaces(self._matrix)
         elif size.n <= limits.ALL_PATTERNS_LENGTH:
@@ -156,7 +157,7 @@ class _Meter:
         size = self._size
         if eps in (0, 1):
             return certain_figures(0 if eps else size.k, size.k)
-        chi2 = None if self._words is None else sums.metric_value("chi2", size, eps, self._words)
+        chi2 = None if self._words is None else sums.leak_value(CHI2, size, eps, self._words)
         if self._profile is not None and chi2 is not None:
             return exact_figures(ranks.leak_distribution(size, self._profile, eps), chi2, size.k)
         # Each rate starts from the seed, so its figures do not depend on the other rates.

@@ -13,7 +13,7 @@ from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.coset import CosetCode, size_of
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.problem import checked_size
+from jaxcoset.inputs.size import checked_size
 
 _SHORTLIST = 32
 _SERIES_REACH = 1e-3
@@ -30,9 +30,7 @@ def incremental(
     codes, so this does not regenerate its `bklc` column.
     """
     size = checked_size(n, kappa)
-    checks.whole_number(
-        "kappa of an incremental code", size.kappa, 1, limits.DESIGN_DIMENSION["chi2"]
-    )
+    checks.whole_number("kappa of an incremental code", size.kappa, 1, limits.TABLE_DIMENSION)
     eps = size.k / size.n if eps is None else checks.real_number("eps", eps, 0, 1)
     if start is not None and (size_of(start).kappa != size.kappa or start.n > size.n):
         raise InputError(
@@ -59,12 +57,14 @@ def _best_start(n: int, kappa: int) -> Bits:
     ]
     if n >= 2**kappa - 1:
         starts.append(gf2.matrix_of(np.arange(1, 2**kappa), kappa))
-    return max(starts, key=lambda matrix: columns.word_weights(columns.counts_of(matrix))[1:].min())
+    return max(
+        starts, key=lambda matrix: columns.codeword_weights(columns.counts_of(matrix))[1:].min()
+    )
 
 
 def _best_column(counts: NDArray, flip: float) -> int:
     """The column that leaves the least entropy deficit. The entropy itself rounds to kappa."""
-    exponents = math.log1p(-2 * flip) * columns.word_weights(counts)[1:]
+    exponents = math.log1p(-2 * flip) * columns.codeword_weights(counts)[1:]
     scale = math.exp(exponents.max())
     biases = np.concatenate([[0], np.exp(exponents - exponents.max())])
     # The deficit's leading, quadratic term is priced for all columns by one transform.

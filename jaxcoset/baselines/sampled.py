@@ -14,7 +14,8 @@ from jaxcoset.analysis.exact import goal, sums
 from jaxcoset.codes.coset import CosetCode, code_of_counts
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.problem import Problem, checked_problem, checked_size
+from jaxcoset.inputs.problem import Problem, checked_problem
+from jaxcoset.inputs.size import checked_size
 
 RANDOM_CODES = 256
 
@@ -86,7 +87,7 @@ def ldpc_dual(n: int, kappa: int, seed: int = 0) -> CosetCode:
     Weight 2 alone has rank kappa - 1, so a code that short has one column replaced.
     """
     size = checked_size(n, kappa)
-    checks.whole_number("kappa of an LDPC dual", size.kappa, 2, limits.DESIGN_DIMENSION["chi2"])
+    checks.whole_number("kappa of an LDPC dual", size.kappa, 2, limits.TABLE_DIMENSION)
     weights = np.bitwise_count(np.arange(2**size.kappa))
     heavy = np.random.default_rng(checks.seed(seed)).permutation(np.flatnonzero(weights > 1))
     if size.n > len(heavy):

@@ -7,8 +7,8 @@ from typer import Option
 import jaxcoset as jc
 from jaxcoset.cli import options, output
 from jaxcoset.inputs import checks
-from jaxcoset.inputs.problem import METRICS
 from jaxcoset.inputs.suffixes import CODE_SUFFIXES
+from jaxcoset.metrics import METRICS
 from jaxcoset.text.labels import number, printable
 
 

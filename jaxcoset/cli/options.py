@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks
-from jaxcoset.inputs.problem import Size
+from jaxcoset.inputs.size import Size
 from jaxcoset.inputs.suffixes import CODE_SUFFIXES, NATIVE_SUFFIX, PLOT_SUFFIXES
 
 INTERRUPTED = 130

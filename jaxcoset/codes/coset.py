@@ -15,7 +15,7 @@ from jaxcoset.algebra.bits import as_blocks, as_matrix
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.problem import Size
+from jaxcoset.inputs.size import Size
 
 
 class CosetCode:
@@ -190,8 +190,13 @@ def defining_matrix(code: CosetCode) -> tuple[Bits, bool]:
 
 def code_of_counts(size: Size, counts: NDArray, provenance: Mapping[str, Any]) -> CosetCode:
     """The code whose small side has these columns, mended to full rank if need be."""
+    return code_of_small_side(size, columns.matrix_of(columns.with_full_rank(counts)), provenance)
+
+
+def code_of_small_side(size: Size, matrix: Bits, provenance: Mapping[str, Any]) -> CosetCode:
+    """The code of this size that has the matrix [d, n] as its small side."""
     build = CosetCode.from_parity_check if size.parity_side else CosetCode
-    return build(columns.matrix_of(columns.with_full_rank(counts)), provenance=provenance)
+    return build(matrix, provenance=provenance)
 
 
 def _frozen(matrix: Bits) -> Bits:

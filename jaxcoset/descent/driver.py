@@ -1,7 +1,8 @@
 """Any optax optimizer on the descent's problem, by projection onto a growing sphere."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,33 +10,33 @@ import optax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxcoset.descent.geometry import angles_of, box_of, inverse_root, is_settled
-from jaxcoset.descent.run import DescentPath, Objective, checked_kappa
+from jaxcoset.descent import optimizers
+from jaxcoset.descent.geometry import Box, box_of, inverse_root, is_corner
+from jaxcoset.descent.guides import Guide, Objective, guide_for
+from jaxcoset.descent.optimizers import LocalModel, Optimizer
+from jaxcoset.descent.path import DescentPath, finished_path
+from jaxcoset.descent.run import checked_kappa, checked_record_every
+from jaxcoset.descent.sphere import closing, onto_sphere
 from jaxcoset.inputs import checks
 
-_BISECTIONS = 30
-# The radius, as a share of a corner's, at which a run starts and ends. Past one, it forces a corner.
-_RADII = (0.05, 1.05)
+# Entries that a symmetry makes equal would stay equal for ever. This much noise, far above
+# float32's rounding and far below any update, parts them while the sphere closes.
+_TIE_NOISE = 1e-4
 
 
-def project(filled: Array, total: Array) -> Array:
-    """The nearest vector in [0, 1]^points that sums to `total`."""
+class State(NamedTuple):
+    """A position, the optimizer's memory, and what has gone wrong so far."""
 
-    def halve(ends: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
-        middle = (ends[0] + ends[1]) / 2
-        too_much = jnp.clip(filled - middle, 0, 1).sum() > total
-        return (jnp.where(too_much, middle, ends[0]), jnp.where(too_much, ends[1], middle)), None
-
-    (shift, _), _ = lax.scan(halve, (filled.min() - 1, filled.max()), length=_BISECTIONS)
-    # The sum is linear in the shift between breakpoints, so one Newton step finishes exactly.
-    near = jnp.clip(filled - shift, 0, 1)
-    inside = ((near > 0) & (near < 1)).astype(filled.dtype)
-    return jnp.clip(near - inside * (near.sum() - total) / jnp.maximum(inside.sum(), 1), 0, 1)
+    filled: Array  # [points]
+    memory: optax.OptState
+    failed: Array
+    saw_slope: Array
+    rounds: Array
 
 
 def optimize(
     objective: Objective,
-    optimizer: optax.GradientTransformation,
+    optimizer: optax.GradientTransformation | Callable[..., optax.GradientTransformation],
     n: ArrayLike,
     kappa: int,
     eps: ArrayLike,
@@ -43,101 +44,104 @@ def optimize(
     *,
     steps: int = 1000,
     record_every: int | None = None,
+    hyperparameters: Mapping[str, ArrayLike] | None = None,
 ) -> DescentPath:
-    """Minimise `objective(q, n, eps)` with `steps` updates of an optax optimizer.
+    """Minimise an objective of q with an optax optimizer. Pure, like `descend`.
 
-    The optimizer works on n q, which lies in [0, 1]. It gets the gradient along the sphere around
+    The optimizer works on n q, less its whole part. It gets the gradient along the sphere around
     the uniform q, divided by the objective's radial curvature, so that one learning rate suits
     many problems. After each update q is moved out to a growing radius and projected exactly onto
-    the constraints. An optimizer whose line search fails is restarted. Pure, like `descend`.
+    the constraints. An optimizer whose line search fails is restarted.
+
+    Args:
+        objective: A function `objective(q, n, eps)`, as for `descend`.
+        optimizer: An optimizer such as `optax.adam(0.1)`. With `hyperparameters`, the function that
+            builds one, such as `optax.adam`, or an optimizer from `optax.inject_hyperparams`.
+        n: The length of the code.
+        kappa: The number of rows of its matrix, so that q has shape (2**kappa - 1,).
+        eps: Passed to the objective, in (0, 1).
+        key: A JAX random key, for the start.
+        steps: The number of updates.
+        record_every: If given, `history` holds q after every that many updates.
+        hyperparameters: Numbers for the optimizer, by name. New values need no new compilation,
+            and `vmap` can sweep them.
+
+    Returns:
+        A `DescentPath` in JAX's default float.
+
+    Example:
+        >>> def run(rate):
+        ...     key, tuning = jax.random.key(0), {"learning_rate": rate}
+        ...     return jc.optimize(jc.chi2, optax.adam, 8, 4, 0.5, key, hyperparameters=tuning)
+        >>> jax.vmap(run)(np.array([0.01, 0.1])).converged.tolist()
+        [True, True]
     """
+    guide = guide_for(objective)
     kappa = checked_kappa(n, kappa, eps)
     steps = checks.whole_number("steps", steps, 1, 2**30)
-    every = steps if record_every is None else checks.whole_number("record_every", record_every, 1)
-    checks.matrix_size(steps // every, 2**kappa, "the history (raise record_every)")
-    path = _optimize(
-        objective,
-        optimizer,
-        kappa,
-        steps,
-        every,
-        jnp.asarray(n, float),
-        jnp.asarray(eps, float),
-        key,
-    )
+    every = checked_record_every(record_every, steps, kappa)
+    optimizers.check_kind(optimizer, hyperparameters)
+    tuning = {name: jnp.asarray(value, float) for name, value in (hyperparameters or {}).items()}
+    n, eps = jnp.asarray(n, float), jnp.asarray(eps, float)
+    path = _optimize(guide, optimizer, kappa, steps, every, n, eps, key, tuning)
     return path._replace(history=None) if record_every is None else path
 
 
-def _has_line_search(state: Any) -> bool:
-    def is_line_search(part: Any) -> bool:
-        return isinstance(
-            part, optax.ScaleByZoomLinesearchState | optax.ScaleByBacktrackingLinesearchState
-        )
+def _local_model(guide: Guide, filled: Array, box: Box, eps: Array) -> tuple[LocalModel, Array]:
+    """The Lagrangian of the sphere and the sum near a point, and whether the guide has a slope."""
+    value, gradient = jax.value_and_grad(guide)(filled, box, eps)
+    centre, level = filled.mean(), gradient.mean()
+    offset = filled - centre
+    curvature = ((gradient - level) * offset).sum() * inverse_root((offset**2).sum()) ** 2
+    scale = jnp.where(jnp.abs(curvature) > jnp.finfo(filled.dtype).tiny, 1 / jnp.abs(curvature), 0)
+    along = jnp.where(jnp.isnan(value), jnp.nan, scale * (gradient - level - curvature * offset))
+    # Rules such as Polyak's need the height above the minimum. At unit curvature it is this.
+    height = (along**2).sum() / 2
 
-    return any(map(is_line_search, jax.tree.leaves(state, is_leaf=is_line_search)))
+    def lagrangian(x: Array) -> Array:
+        radial = curvature * ((x - centre) ** 2 - offset**2).sum() / 2
+        return height + scale * (guide(x, box, eps) - value - level * (x - filled).sum() - radial)
+
+    return LocalModel(height, along, lagrangian), (gradient != 0).any()
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2, 3, 4))
 def _optimize(
-    objective: Objective,
-    optimizer: optax.GradientTransformation,
+    guide: Guide,
+    given: Optimizer,
     kappa: int,
     steps: int,
     every: int,
     n: Array,
     eps: Array,
     key: Array,
+    hyperparameters: dict[str, Array],
 ) -> DescentPath:
     points = 2**kappa - 1
-    box, optimizer = box_of(n, points), optax.with_extra_args_support(optimizer)
+    box, optimizer = box_of(n, points), optimizers.built(given, hyperparameters)
     total = n - box.copies * points
-    centre = total / points
+    direction = jax.random.normal(key, (points,), n.dtype)
 
-    def shares(filled: Array) -> Array:
-        return (box.copies + filled) / n
-
-    def onto_sphere(filled: Array, done: Array) -> Array:
-        offset = filled - filled.mean()
-        radius = (_RADII[0] + (_RADII[1] - _RADII[0]) * done.astype(n.dtype) / steps) * jnp.sqrt(
-            total * (1 - centre)
+    def step(index: Array, state: State) -> State:
+        model, has_slope = _local_model(guide, state.filled, box, eps)
+        updates, memory = optimizers.update(optimizer, model, state.memory, state.filled)
+        failed = state.failed | ~(jnp.isfinite(model.gradient) & jnp.isfinite(updates)).all()
+        progress = (index + 1).astype(n.dtype) / steps
+        fading = 1 - closing(progress)
+        shaken = state.filled + fading * updates + (1 - fading) * _TIE_NOISE * direction
+        return State(
+            filled=jnp.where(failed, state.filled, onto_sphere(shaken, total, progress)),
+            memory=memory,
+            failed=failed,
+            saw_slope=state.saw_slope | has_slope,
+            rounds=jnp.where(state.failed, state.rounds, index + 1),
         )
-        return project(centre + offset * radius * inverse_root((offset**2).sum()), total)
 
-    def step(index: Array, carry: tuple[Array, Any]) -> tuple[Array, Any]:
-        filled, state = carry
-        value, gradient = jax.value_and_grad(lambda x: objective(shares(x), n, eps))(filled)
-        offset, level = filled - centre, gradient.mean()
-        curvature = (gradient * offset).sum() * inverse_root((offset**2).sum()) ** 2
-        scale = 1 / jnp.maximum(jnp.abs(curvature), jnp.finfo(n.dtype).tiny)
+    def leg(state: State, first: Array) -> tuple[State, Array]:
+        state = lax.fori_loop(first, jnp.minimum(first + every, steps), step, state)
+        return state, (box.copies + state.filled) / n
 
-        def lagrangian(x: Array) -> Array:
-            radial = curvature * ((x - centre) ** 2 - offset**2).sum() / 2
-            return scale * (
-                objective(shares(x), n, eps) - value - level * (x - filled).sum() - radial
-            )
-
-        along = jnp.nan_to_num(scale * (gradient - level - curvature * offset))
-        updates, state = optimizer.update(
-            along, state, filled, value=jnp.zeros_like(value), grad=along, value_fn=lagrangian
-        )
-        if _has_line_search(state):
-            # Negative curvature can leave a memory that only points uphill, so start afresh.
-            went_down = ((updates * along).sum() < 0) & (lagrangian(filled + updates) < 0)
-            updates, state = jax.tree.map(
-                partial(jnp.where, went_down),
-                (updates, state),
-                (jnp.zeros_like(updates), optimizer.init(filled)),
-            )
-        return onto_sphere(filled + jnp.nan_to_num(updates, posinf=0, neginf=0), index + 1), state
-
-    def leg(carry: tuple[Array, Any], first: Array) -> tuple[tuple[Array, Any], Array]:
-        carry = lax.fori_loop(first, jnp.minimum(first + every, steps), step, carry)
-        return carry, shares(carry[0])
-
-    start = onto_sphere(jax.random.normal(key, (points,), n.dtype), jnp.int32(0))
-    _, history = lax.scan(
-        leg, (start, optimizer.init(start)), jnp.arange(0, steps, every, dtype=jnp.int32)
-    )
-    return DescentPath(
-        history[-1], is_settled(angles_of(history[-1], box)), jnp.int32(steps), history
-    )
+    filled = onto_sphere(direction, total, jnp.zeros_like(n))
+    start = State(filled, optimizer.init(filled), jnp.bool_(False), total == 0, jnp.int32(0))
+    end, history = lax.scan(leg, start, jnp.arange(0, steps, every, dtype=jnp.int32))
+    return finished_path(history, is_corner(end.filled), end.failed | ~end.saw_slope, end.rounds)

@@ -9,6 +9,8 @@ from jaxcoset.algebra.subspaces.walsh import EXACT
 
 # Past this length, writing out the stack in `sums` is the largest cost of a step.
 _LONG_VECTOR = 2048
+# The sum of sin^2 at which a descent ends: less than two entries halfway.
+_CORNER_SLACK = 2
 
 
 class Angles(NamedTuple):
@@ -34,7 +36,12 @@ def box_of(n: Array, points: int) -> Box:
 
 def shares_of(angles: Angles, box: Box) -> Array:
     """The vector q."""
-    return (box.copies + jnp.clip((1 + angles.cos) / 2, 0, 1)) / box.n
+    return (box.copies + filled_of(angles)) / box.n
+
+
+def filled_of(angles: Angles) -> Array:
+    """Each n q less its full copies, in [0, 1]."""
+    return jnp.clip((1 + angles.cos) / 2, 0, 1)
 
 
 def angles_of(q: Array, box: Box) -> Angles:
@@ -45,7 +52,12 @@ def angles_of(q: Array, box: Box) -> Angles:
 
 def is_settled(angles: Angles) -> Array:
     """Whether q is at a corner. For distinct columns this is n |q|^2 > 1 - 1 / (2 n)."""
-    return (angles.sin**2).sum() < 2
+    return (angles.sin**2).sum() < _CORNER_SLACK
+
+
+def is_corner(filled: Array) -> Array:
+    """`is_settled`, from n q less its full copies."""
+    return (4 * filled * (1 - filled)).sum() < _CORNER_SLACK
 
 
 def turn(angles: Angles, by: Array) -> Angles:

@@ -1,6 +1,5 @@
 """The whole descent, as one compiled program."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,23 +9,23 @@ from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxcoset.descent.geometry import angles_of, box_of, is_settled, shares_of
+from jaxcoset.descent.guides import Guide, Objective, guide_for
+from jaxcoset.descent.path import DescentPath, finished_path
 from jaxcoset.descent.step import Settings, State, checked_settings, init, take_round
 from jaxcoset.inputs import checks, limits
-from jaxcoset.objectives.arguments import checked_scalar, is_traced
-
-Objective = Callable[[Array, Array, Any], Array]
+from jaxcoset.objectives.arguments import checked_length, checked_scalar, is_traced
 
 STEPS_PER_GRADIENT = 25
 MAX_ROUNDS = 20_000
 
 
-class DescentPath(NamedTuple):
-    """Where an optimizer ended, and how it got there."""
+class Schedule(NamedTuple):
+    """The whole numbers that shape a compiled descent."""
 
-    q: Array  # [2**kappa - 1]
-    converged: Array  # whether q reached a corner before the cap on rounds
-    rounds: Array  # the number of gradients taken
-    history: Array | None  # [snapshots, 2**kappa - 1], if asked for
+    kappa: int
+    steps_per_gradient: int
+    max_rounds: int
+    record_every: int
 
 
 def descend(
@@ -44,39 +43,74 @@ def descend(
     max_rounds: int = MAX_ROUNDS,
     record_every: int | None = None,
 ) -> DescentPath:
-    """Minimise `objective(q, n, eps)` with the algorithm of Hunn and Harrison.
+    """Minimise an objective of q with the algorithm of Hunn and Harrison.
 
-    Pure: use it under `jit`, and under `vmap` over `n`, `eps`, `key` and the real settings. It
-    computes in JAX's default float. In the paper, `step` is s (default 1e-3 / n),
-    `steps_per_gradient` is n_g, `smoothing` is alpha, `fluctuation_target` is tau and `noise` is
-    sigma. With `record_every`, `history` holds q after every that many rounds, up to `max_rounds`;
-    the last q repeats once the descent has converged.
+    Pure: use it under `jit`, and under `vmap` over `n`, `eps`, `key` and the real settings.
+
+    Args:
+        objective: A differentiable function `objective(q, n, eps)`, such as `chi2`. A function is
+            compiled once, as by `jax.jit`. Any other callable is compiled at every call, since it
+            may have changed.
+        n: The length of the code.
+        kappa: The number of rows of its matrix, so that q has shape (2**kappa - 1,).
+        eps: Passed to the objective, in (0, 1).
+        key: A JAX random key, for the noise.
+        step: The length of a move (the paper's s), by default 1e-3 / n.
+        steps_per_gradient: The moves in a round (n_g).
+        smoothing: How fast the gain adapts (alpha), in (0, 1).
+        fluctuation_target: The fluctuation that the gain aims at (tau).
+        noise: The deviation of each round's random turn (sigma).
+        max_rounds: The cap on rounds.
+        record_every: If given, `history` holds q after every that many rounds, up to
+            `max_rounds`. The last q repeats once the descent has ended.
+
+    Returns:
+        A `DescentPath` in JAX's default float.
+
+    Example:
+        >>> path = jc.descend(jc.chi2, 8, 4, 0.5, jax.random.key(0))
+        >>> jc.DescentStatus(int(path.status)).name
+        'CORNER'
+        >>> jc.round_to_code(path.q, 8)
+        CosetCode(n=8, k=4, kappa=4)
     """
+    guide = guide_for(objective)
+    kappa = checked_kappa(n, kappa, eps)
+    schedule = checked_schedule(kappa, steps_per_gradient, max_rounds, record_every)
     dtype = jnp.result_type(float)
     settings = checked_settings(n, dtype, step, smoothing, fluctuation_target, noise)
-    kappa = checked_kappa(n, kappa, eps)
-    steps = checks.whole_number("steps_per_gradient", steps_per_gradient, 1)
-    max_rounds = checks.whole_number("max_rounds", max_rounds, 1, 2**30)
-    marks = jnp.array([max_rounds], jnp.int32)
-    if record_every is not None:
-        every = checks.whole_number("record_every", record_every, 1, 2**30)
-        checks.matrix_size(max_rounds // every, 2**kappa, "the history (raise record_every)")
-        marks = jnp.minimum(
-            jnp.arange(every, max_rounds + every, every, dtype=jnp.int32), max_rounds
-        )
     n, eps = jnp.asarray(n, dtype), jnp.asarray(eps, dtype)
-    path = _descend(objective, kappa, steps, n, eps, key, settings, marks)
+    path = run_descent(guide, schedule, n, eps, key, settings)
     return path._replace(history=None) if record_every is None else path
 
 
 def checked_kappa(n: ArrayLike, kappa: int, eps: ArrayLike) -> int:
     """Check the problem that an optimizer is given, as far as it is known before tracing."""
     checked_scalar("eps", eps, 0, 1)
-    largest = limits.DESIGN_DIMENSION["chi2"]
+    checked_length(n)
+    largest = limits.TABLE_DIMENSION
     if not is_traced(n):
-        checked_scalar("n", n, 1, limits.DESIGN_LENGTH + 1)
+        checked_scalar("n", n, 1, limits.LENGTH + 1)
         largest = min(largest, int(jax.device_get(n)) - 1)
     return checks.whole_number("kappa", kappa, 1, largest)
+
+
+def checked_schedule(
+    kappa: int, steps_per_gradient: int, max_rounds: int, record_every: int | None
+) -> Schedule:
+    """Check the counts of moves and rounds."""
+    steps = checks.whole_number("steps_per_gradient", steps_per_gradient, 1)
+    rounds = checks.whole_number("max_rounds", max_rounds, 1, 2**30)
+    return Schedule(kappa, steps, rounds, checked_record_every(record_every, rounds, kappa))
+
+
+def checked_record_every(record_every: int | None, rounds: int, kappa: int) -> int:
+    """The rounds between snapshots. Without a history, the only snapshot is the last."""
+    if record_every is None:
+        return rounds
+    every = checks.whole_number("record_every", record_every, 1, 2**30)
+    checks.matrix_size(rounds // every, 2**kappa, "the history (raise record_every)")
+    return every
 
 
 def uniform_start(n: Array, kappa: int, dtype: DTypeLike) -> State:
@@ -87,7 +121,7 @@ def uniform_start(n: Array, kappa: int, dtype: DTypeLike) -> State:
 
 @partial(jax.jit, static_argnums=(0, 1))
 def advance(
-    objective: Objective,
+    guide: Guide,
     steps: int,
     state: State,
     n: Array,
@@ -96,33 +130,33 @@ def advance(
     settings: Settings,
     until: Array,
 ) -> State:
-    """Take rounds until q settles or the count of rounds reaches `until`."""
+    """Take rounds until q settles, the guide fails, or the count of rounds reaches `until`."""
     box = box_of(n, state.mean_pull.size)
+
+    def gradient_at(filled: Array) -> Array:
+        value, gradient = jax.value_and_grad(guide)(filled, box, eps)
+        return jnp.where(jnp.isnan(value), jnp.nan, n * gradient)
+
     return lax.while_loop(
-        lambda state: (state.rounds < until) & ~is_settled(state.angles),
-        lambda state: take_round(
-            key, state, lambda q: jax.grad(objective)(q, n, eps), box, settings, steps
-        ),
+        lambda state: (state.rounds < until) & ~is_settled(state.angles) & ~state.failed,
+        lambda state: take_round(key, state, gradient_at, box, settings, steps),
         state,
     )
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _descend(
-    objective: Objective,
-    kappa: int,
-    steps: int,
-    n: Array,
-    eps: Array,
-    key: Array,
-    settings: Settings,
-    marks: Array,
+@partial(jax.jit, static_argnums=(0, 1))
+def run_descent(
+    guide: Guide, schedule: Schedule, n: Array, eps: Array, key: Array, settings: Settings
 ) -> DescentPath:
-    box = box_of(n, 2**kappa - 1)
+    """The descent from the uniform q, once its arguments are checked."""
+    box, every, cap = box_of(n, 2**schedule.kappa - 1), schedule.record_every, schedule.max_rounds
+    marks = jnp.minimum(jnp.arange(every, cap + every, every, dtype=jnp.int32), cap)
 
     def leg(state: State, until: Array) -> tuple[State, Array]:
-        state = advance(objective, steps, state, n, eps, key, settings, until)
+        state = advance(guide, schedule.steps_per_gradient, state, n, eps, key, settings, until)
         return state, shares_of(state.angles, box)
 
-    state, history = lax.scan(leg, uniform_start(n, kappa, n.dtype), marks)
-    return DescentPath(history[-1], is_settled(state.angles), state.rounds, history)
+    state, history = lax.scan(leg, uniform_start(n, schedule.kappa, n.dtype), marks)
+    is_corner = is_settled(state.angles)
+    walked_blind = is_corner & (state.rounds > 0) & ~state.saw_slope
+    return finished_path(history, is_corner, state.failed | walked_blind, state.rounds)

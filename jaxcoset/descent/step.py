@@ -13,19 +13,20 @@ from jaxcoset.descent.directions import Heading, heading
 from jaxcoset.descent.geometry import (
     Angles,
     Box,
+    filled_of,
     inverse_root,
     recentre,
     renormalise,
-    shares_of,
     turn,
 )
-from jaxcoset.inputs import checks
-from jaxcoset.objectives.arguments import checked_scalar, is_traced
+from jaxcoset.objectives.arguments import checked_length, checked_scalar
 
 # The controller starts from a gain of one, and would take hundreds of rounds to adapt to a
 # gradient far outside this range. Such a gradient is scaled into it.
 _GRADIENT_RANGE = (1e-4, 1e4)
 _GAIN_RANGE = (1e-10, 1e10)
+# The step, times n, that reproduces the paper's tables.
+PAPER_STEP = 1e-3
 
 
 class Settings(NamedTuple):
@@ -45,21 +46,21 @@ class State(NamedTuple):
     fluctuation: Array  # the paper's W
     mean_pull: Array  # [points], the paper's g-bar
     rounds: Array
+    failed: Array  # whether a gradient was not finite
+    saw_slope: Array  # whether any gradient was not zero
 
 
 def checked_settings(
     n: ArrayLike,
     dtype: DTypeLike,
-    step: ArrayLike | None,
+    step: ArrayLike | None = None,
     smoothing: ArrayLike = 0.5,
     fluctuation_target: ArrayLike = 1.0,
     noise: ArrayLike = 1e-6,
 ) -> Settings:
-    """Settings in one dtype. The default step, 1e-3 / n, reproduces the paper's tables."""
-    checked_scalar("n", n, 0, math.inf)
-    if not is_traced(n) and float(jax.device_get(n)) % 1:
-        checks.whole_number("n", n, 1)
-    step = 1e-3 / jnp.asarray(n, dtype) if step is None else step
+    """Settings in one dtype."""
+    checked_length(n)
+    step = PAPER_STEP / jnp.asarray(n, dtype) if step is None else step
     checked_scalar("step", step, 0, 1)
     checked_scalar("smoothing", smoothing, 0, 1)
     checked_scalar("fluctuation_target", fluctuation_target, 0, math.inf)
@@ -69,8 +70,16 @@ def checked_settings(
 
 def init(angles: Angles) -> State:
     """The state before the first round."""
-    one = jnp.ones((), angles.cos.dtype)
-    return State(angles, one, one, jnp.zeros_like(angles.cos), jnp.zeros((), jnp.int32))
+    # Each field has its own buffer, so that the state can be donated.
+    return State(
+        angles,
+        gain=jnp.ones((), angles.cos.dtype),
+        fluctuation=jnp.ones((), angles.cos.dtype),
+        mean_pull=jnp.zeros_like(angles.cos),
+        rounds=jnp.zeros((), jnp.int32),
+        failed=jnp.zeros((), bool),
+        saw_slope=jnp.zeros((), bool),
+    )
 
 
 def move(
@@ -95,7 +104,11 @@ def take_round(
         jax.random.fold_in(key, state.rounds), cos.shape, cos.dtype
     )
     angles = recentre(turn(renormalise(state.angles), shake), box)
-    gradient = _tamed(gradient_at(shares_of(angles, box)))
+    raw = gradient_at(filled_of(angles))
+    largest = jnp.abs(raw).max()
+    failed = ~jnp.isfinite(raw).all()
+    state = state._replace(failed=state.failed | failed, saw_slope=state.saw_slope | (largest > 0))
+    gradient = jnp.where(failed, 0, _tamed(raw, largest))
 
     def step(angles: Angles, _: None) -> tuple[Angles, None]:
         return move(angles, gradient, state.gain, settings.step, box)[0], None
@@ -105,10 +118,9 @@ def take_round(
     return _adapt(state._replace(angles=angles, rounds=state.rounds + 1), last, settings)
 
 
-def _tamed(gradient: Array) -> Array:
+def _tamed(gradient: Array, largest: Array) -> Array:
     """Drop the constant part, which no move can follow, and bound the scale."""
-    gradient = jnp.nan_to_num(gradient, nan=0, posinf=0, neginf=0)
-    largest = jnp.maximum(jnp.abs(gradient).max(), jnp.finfo(gradient.dtype).tiny)
+    largest = jnp.maximum(largest, jnp.finfo(gradient.dtype).tiny)
     gradient = gradient / largest * jnp.clip(largest, *_GRADIENT_RANGE)
     return gradient - gradient.mean()
 

@@ -24,10 +24,29 @@ def descent_transformation(
     fluctuation_target: ArrayLike = 1.0,
     noise: ArrayLike = 1e-6,
 ) -> optax.GradientTransformation:
-    """One round of `descend` for each update, with the same settings.
+    """The paper's update as an optax transformation: one round of `descend` for each update.
 
-    The parameters are q [2**kappa - 1], which should start uniform. Once q has reached a corner,
-    the updates are zero.
+    The parameters are q, of shape (2**kappa - 1,), which should start uniform. Once q has reached
+    a corner the updates are zero. A gradient that is not finite gives an update of NaN.
+
+    Args:
+        n: The length of the code.
+        key: A JAX random key, for the noise.
+        step: The length of a move, by default 1e-3 / n.
+        steps_per_gradient: The moves in an update.
+        smoothing: How fast the gain adapts, in (0, 1).
+        fluctuation_target: The fluctuation that the gain aims at.
+        noise: The deviation of each update's random turn.
+
+    Returns:
+        A transformation whose `update` needs q as its third argument.
+
+    Example:
+        >>> optimizer = jc.descent_transformation(8, jax.random.key(0))
+        >>> q = jax.numpy.full(15, 1 / 15)
+        >>> updates, state = optimizer.update(jax.grad(jc.chi2)(q, 8, 0.5), optimizer.init(q), q)
+        >>> round(float(optax.apply_updates(q, updates).sum()), 5)
+        1.0
     """
     steps = checks.whole_number("steps_per_gradient", steps_per_gradient, 1)
     settings = checked_settings(
@@ -45,6 +64,7 @@ def descent_transformation(
         here = state._replace(angles=angles_of(params, box))
         narrowed = Settings(*(value.astype(params.dtype) for value in settings))
         moved = take_round(key, here, lambda _: gradient, box, narrowed, steps)
-        return jnp.where(is_settled(here.angles), 0, shares_of(moved.angles, box) - params), moved
+        change = jnp.where(is_settled(here.angles), 0, shares_of(moved.angles, box) - params)
+        return jnp.where(jnp.isfinite(gradient).all(), change, jnp.nan), moved
 
     return optax.GradientTransformation(start, update)

@@ -5,31 +5,10 @@ from typing import Any
 
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks, limits
+from jaxcoset.inputs.size import Size, checked_size
+from jaxcoset.metrics import Metric, checked_metric
 
-METRICS = ("chi2", "equivocation_loss")
 METHODS = ("best", "descent")
-
-
-@dataclass(frozen=True)
-class Size:
-    """A length and a base-code dimension."""
-
-    n: int
-    kappa: int
-
-    @property
-    def k(self) -> int:
-        return self.n - self.kappa
-
-    @property
-    def dimension(self) -> int:
-        """The number of rows of the small side."""
-        return min(self.kappa, self.k)
-
-    @property
-    def parity_side(self) -> bool:
-        """Whether the small side is the parity-check matrix."""
-        return self.k < self.kappa
 
 
 @dataclass(frozen=True)
@@ -37,31 +16,20 @@ class Problem(Size):
     """A size, Eve's possible erasure probabilities, and the figure to minimise."""
 
     eps: tuple[float, ...]
-    metric: str
-
-
-def checked_size(n: Any, kappa: Any, k: Any = None) -> Size:
-    """Build a size from the length and exactly one of `kappa` and `k`."""
-    n = checks.whole_number("n", n, 2, limits.DESIGN_LENGTH)
-    if (kappa is None) == (k is None):
-        given = "neither" if kappa is None else "both"
-        raise InputError(f"give exactly one of kappa and k (kappa + k = n); got {given}")
-    if kappa is None:
-        return Size(n, n - checks.whole_number("k", k, 1, n - 1))
-    return Size(n, checks.whole_number("kappa", kappa, 1, n - 1))
+    metric: Metric
 
 
 def checked_problem(n: Any, kappa: Any, k: Any, eps: Any, metric: Any) -> Problem:
     """Build a problem from a user's arguments. `eps` defaults to k/n."""
     size = checked_size(n, kappa, k)
-    metric = checks.one_of("metric", metric, METRICS)
+    metric = checked_metric(metric)
     rates = (size.k / size.n,) if eps is None else checks.erasure_rates(eps)
-    limit = limits.DESIGN_DIMENSION[metric]
+    limit = min(limits.TABLE_DIMENSION, metric.largest_dimension)
     if size.dimension > limit:
-        widest = limits.DESIGN_DIMENSION["chi2"]
+        widest = limits.TABLE_DIMENSION
         remedy = f"use metric chi2, which goes to {widest}" if limit < widest else "reduce one"
         raise InputError(
-            f"metric {metric} needs kappa or k to be at most {limit}; "
+            f"metric {metric.name} needs kappa or k to be at most {limit}; "
             f"got kappa = {size.kappa} and k = {size.k}: {remedy}"
         )
     return Problem(size.n, size.kappa, rates, metric)

@@ -10,7 +10,8 @@ from jaxcoset.baselines.published import published_rows
 from jaxcoset.codes.coset import CosetCode, code_of_counts
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks
-from jaxcoset.inputs.problem import METRICS, Size
+from jaxcoset.inputs.size import Size
+from jaxcoset.metrics import METRICS
 
 
 @dataclass(frozen=True)

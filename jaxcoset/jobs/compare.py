@@ -98,7 +98,7 @@ def compare(
         for value in random_values(problem, count, seed):
             sample.append(value)
             update(len(sample) / count)
-    mean, spread = averages.random_mean(metric, problem, eps), deviation(sample)
+    mean, spread = averages.random_mean(problem.metric, problem, eps), deviation(sample)
 
     def row(
         name: str, kind: str, value: Decimal, code: CosetCode | None = None
@@ -134,7 +134,7 @@ def _checked_codes(problem: Problem, codes: Mapping[str, CosetCode]) -> Mapping[
 
 def _descent_effort(problem: Problem) -> float:
     """The share of the paper's effort that keeps the descent to about a minute."""
-    if problem.metric == "chi2":
+    if problem.metric.from_weights:
         return max(min(1, 2.0 ** (14 - problem.dimension)), 0.02)
     return 0.05 if problem.dimension == 10 else 1
 
@@ -166,14 +166,14 @@ def _references(problem: Problem) -> Iterator[tuple[str, str, Decimal]]:
     """The published values and the bounds."""
     (eps,) = problem.eps
     if eps == problem.k / problem.n:
-        row = published_rows().get((problem.metric, problem.kappa, problem.n), {})
+        row = published_rows().get((problem.metric.name, problem.kappa, problem.n), {})
         yield from (
             (name, "published", Decimal(row[column]))
             for column, name in _PUBLISHED_NAMES.items()
             if column in row
         )
     for bound in bounds(problem.n, problem.kappa, eps=eps):
-        if bound.metric == problem.metric:
+        if bound.metric == problem.metric.name:
             with precise.digits(30):
                 value = (
                     Decimal(bound.value)

@@ -8,9 +8,10 @@ from jaxcoset.algebra import precise
 from jaxcoset.analysis import averages
 from jaxcoset.analysis.bounds import best_lower_bound
 from jaxcoset.analysis.exact import goal, sums
-from jaxcoset.codes.coset import CosetCode, code_of_counts
+from jaxcoset.codes.coset import CosetCode, code_of_small_side
 from jaxcoset.inputs.problem import Problem, checked_problem, checked_search
-from jaxcoset.jobs.makers import ByDescent, BySearch, Trace, outcome_of
+from jaxcoset.jobs.makers import ByDescent, BySearch, Trace
+from jaxcoset.jobs.makers.outcome import counted
 from jaxcoset.search.structure import proven_optimum
 from jaxcoset.text.progress import progress_bar
 from jaxcoset.version import __version__
@@ -80,12 +81,12 @@ def _summary(
     best = maker.best()
     value = goal.goal_value(problem, best.terms)
     known = proven_optimum(problem.metric, problem.n, problem.dimension)
-    optimal = known is not None and outcome_of(problem, known, "").terms == best.terms
+    optimal = known is not None and counted(problem, known, "").terms == best.terms
     bound = (
         value
         if optimal
         else sums.geometric_mean(
-            [best_lower_bound(problem.metric, problem, eps) for eps in problem.eps]
+            [best_lower_bound(problem.metric.name, problem, eps) for eps in problem.eps]
         )
     )
     mean = sums.geometric_mean(
@@ -93,15 +94,15 @@ def _summary(
     )
     provenance = {
         "made_by": f"jaxcoset {__version__}",
-        "metric": problem.metric,
+        "metric": problem.metric.name,
         "eps": list(problem.eps),
         **recipe,
         "strategy": best.strategy,
         "interrupted": interrupted,
     }
     return Design(
-        code=code_of_counts(problem, best.counts, provenance),
-        metric=problem.metric,
+        code=code_of_small_side(problem, best.small_side, provenance),
+        metric=problem.metric.name,
         eps=problem.eps[0] if len(problem.eps) == 1 else problem.eps,
         value=float(value),
         lower_bound=float(bound),

@@ -9,24 +9,51 @@ from jax.typing import ArrayLike
 from jaxcoset.algebra.subspaces.folding import folded_sum
 from jaxcoset.algebra.subspaces.incidence import Incidence, device_incidence, point_sums
 from jaxcoset.algebra.subspaces.walsh import hyperplane_sums
-from jaxcoset.inputs import limits
-from jaxcoset.objectives.arguments import checked_arguments
+from jaxcoset.metrics import EQUIVOCATION_LOSS
+from jaxcoset.objectives.arguments import Shares, chi2_arguments, loss_arguments
 from jaxcoset.objectives.leakage import chi2_logs, loss_terms
 
 
-def chi2_gradient(q: ArrayLike, n: ArrayLike, eps: ArrayLike) -> Array:
-    """The gradient [2**kappa - 1] of `chi2` with respect to `q`, from its formula."""
-    return _chi2_gradient(*checked_arguments("chi2", q, n, eps, "factored"))
+def chi2_gradient(q: Shares, n: ArrayLike, eps: ArrayLike) -> Array:
+    """The gradient of `chi2` with respect to q, from its formula.
+
+    Args:
+        q: The share of the generator's columns that equal each nonzero vector, (2**kappa - 1,).
+        n: The length of the code.
+        eps: Eve's erasure probability, in (0, 1).
+
+    Returns:
+        An array with the shape and dtype of `q`.
+
+    Example:
+        >>> q = np.array([0.5, 0.25, 0.25])
+        >>> np.allclose(jc.chi2_gradient(q, 4, 0.5), jax.grad(jc.chi2)(q, 4, 0.5))
+        True
+    """
+    return _chi2_gradient(*chi2_arguments(q, n, eps))
 
 
-def equivocation_loss_gradient(q: ArrayLike, n: ArrayLike, eps: ArrayLike) -> Array:
-    """The gradient [2**kappa - 1] of `equivocation_loss` with respect to `q`, from its formula.
+def equivocation_loss_gradient(q: Shares, n: ArrayLike, eps: ArrayLike) -> Array:
+    """The gradient of `equivocation_loss` with respect to q, from its formula.
 
     Above kappa = 8 it is much slower than `jax.grad(equivocation_loss)`.
+
+    Args:
+        q: The share of the generator's columns that equal each nonzero vector, (2**kappa - 1,).
+        n: The length of the code.
+        eps: Eve's erasure probability, in (0, 1).
+
+    Returns:
+        An array with the shape and dtype of `q`.
+
+    Example:
+        >>> q = np.array([0.5, 0.25, 0.25])
+        >>> np.allclose(jc.equivocation_loss_gradient(q, 4, 0.5), jax.grad(jc.equivocation_loss)(q, 4, 0.5))
+        True
     """
-    q, n, eps = checked_arguments("equivocation_loss", q, n, eps, "factored")
+    q, n, eps = loss_arguments(q, n, eps)
     kappa = q.size.bit_length()
-    if kappa > limits.SPARSE_KAPPA["equivocation_loss"]:
+    if kappa > EQUIVOCATION_LOSS.largest_sparse_dimension:
         return _gradient_by_quotients(q, n, eps)
     return _gradient_by_incidence(q, n, eps, device_incidence(kappa, kappa))
 

@@ -12,27 +12,54 @@ from jaxcoset.algebra.subspaces.folding import folded_sum
 from jaxcoset.algebra.subspaces.incidence import Incidence, device_incidence, subspace_sums
 from jaxcoset.algebra.subspaces.numbers import loss_coefficient
 from jaxcoset.algebra.subspaces.walsh import hyperplane_sums
-from jaxcoset.objectives.arguments import checked_arguments
+from jaxcoset.objectives.arguments import Shares, chi2_arguments, loss_arguments
+
+# The least n ln(eps) at which `missing_rank`, about eps^(n/2), stays well inside float64.
+STEEPEST_LOG_POWER = -800
 
 
-def chi2(q: ArrayLike, n: ArrayLike, eps: ArrayLike, backend: str = "factored") -> Array:
-    """The chi-squared divergence of the column shares `q` [2**kappa - 1] at length `n`.
+def chi2(q: Shares, n: ArrayLike, eps: ArrayLike, backend: str = "factored") -> Array:
+    """The chi-squared divergence (the paper's lambda), as a smooth function of q.
 
-    Pure: use it under `jit`, `grad` and `vmap`. It computes in the dtype of `q`.
+    Pure: use it under `jit`, `grad` and `vmap`.
+
+    Args:
+        q: The share of the generator's columns that equal each nonzero vector, (2**kappa - 1,).
+        n: The length of the code.
+        eps: Eve's erasure probability, in (0, 1).
+        backend: "factored", or "sparse" for the incidence matrix, up to kappa = 12.
+
+    Returns:
+        A scalar in the dtype of `q`.
+
+    Example:
+        >>> round(float(jc.chi2([1 / 3, 1 / 3, 1 / 3], 3, 0.5)), 4)
+        0.125
     """
-    q, n, eps = checked_arguments("chi2", q, n, eps, backend)
+    q, n, eps = chi2_arguments(q, n, eps, backend)
     matrix = device_incidence(q.size.bit_length(), 1) if backend == "sparse" else None
     return _chi2(q, n, eps, matrix)
 
 
-def equivocation_loss(
-    q: ArrayLike, n: ArrayLike, eps: ArrayLike, backend: str = "factored"
-) -> Array:
-    """The bits that leak with the column shares `q` [2**kappa - 1] at length `n`.
+def equivocation_loss(q: Shares, n: ArrayLike, eps: ArrayLike, backend: str = "factored") -> Array:
+    """The bits that leak on average (the paper's l), as a smooth function of q.
 
     Pure: use it under `jit`, `grad` and `vmap`. It needs float64 above kappa = 4.
+
+    Args:
+        q: The share of the generator's columns that equal each nonzero vector, (2**kappa - 1,).
+        n: The length of the code.
+        eps: Eve's erasure probability, in (0, 1).
+        backend: "factored", or "sparse" for the incidence matrix, up to kappa = 8.
+
+    Returns:
+        A scalar in the dtype of `q`.
+
+    Example:
+        >>> round(float(jc.equivocation_loss([1 / 3, 1 / 3, 1 / 3], 3, 0.5)), 4)
+        0.125
     """
-    q, n, eps = checked_arguments("equivocation_loss", q, n, eps, backend)
+    q, n, eps = loss_arguments(q, n, eps, backend)
     kappa = q.size.bit_length()
     return _loss(q, n, eps, device_incidence(kappa, kappa) if backend == "sparse" else None)
 
@@ -57,11 +84,11 @@ def missing_rank(q: Array, n: Array, log_dropped: Array) -> Array:
 
 def representable(log_dropped: ArrayLike, n: int) -> np.ndarray:
     """Raise a chance of dropping a column until `missing_rank` no longer underflows float64."""
-    return np.maximum(np.asarray(log_dropped), -800 / n)
+    return np.maximum(np.asarray(log_dropped), STEEPEST_LOG_POWER / n)
 
 
-def log_word_sum(q: Array, n: Array, log_ratio: Array) -> Array:
-    """The logarithm of the sum of exp(log_ratio)^weight over the nonzero words."""
+def log_weight_enumerator(q: Array, n: Array, log_ratio: Array) -> Array:
+    """The logarithm of the sum of exp(log_ratio)^weight over the nonzero codewords."""
     return jax.nn.logsumexp(n * log_ratio * (1 - hyperplane_sums(q)))
 
 
@@ -69,7 +96,7 @@ def log_word_sum(q: Array, n: Array, log_ratio: Array) -> Array:
 def _chi2(q: Array, n: Array, eps: Array, matrix: Incidence | None) -> Array:
     inside = hyperplane_sums(q) if matrix is None else subspace_sums(matrix, q)
     log_front, log_ratio = chi2_logs(n, eps, q.size.bit_length())
-    # The zero word stands apart, so that its overflow cannot reach the gradient.
+    # The zero codeword stands apart, so that its overflow cannot reach the gradient.
     return jnp.expm1(log_front) + jnp.exp(log_front + n * log_ratio * (1 - inside)).sum()
 
 

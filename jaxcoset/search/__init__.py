@@ -1,1 +1,1 @@
-"""The search for the columns that minimise the sum of rho^weight over the nonzero words."""
+"""The search for the columns that minimise the sum of rho^weight over the nonzero codewords."""

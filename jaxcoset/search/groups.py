@@ -1,4 +1,4 @@
-"""Random groups of invertible matrices, and their orbits on points and on words.
+"""Random groups of invertible matrices, and their orbits on points and on codewords.
 
 The space is a sum of fields. One generator multiplies each field by an element of a common odd
 order. A second one normalises it: a Frobenius map, other multipliers, and a mixing of equal fields.
@@ -48,8 +48,8 @@ def random_symmetry(
             transposes = [
                 gf2.points_of(gf2.matrix_of(images, dimension).T) for images in generators
             ]
-            word_leaders, _, words = _orbits(transposes)
-            return _symmetry(orbit_of, sizes, word_leaders, words, width)
+            codeword_leaders, _, codewords = _orbits(transposes)
+            return _symmetry(orbit_of, sizes, codeword_leaders, codewords, width)
     return None
 
 
@@ -152,7 +152,7 @@ def _orbits(generators: list[Integers]) -> tuple[Integers, NDArray, Integers]:
 
 
 def _symmetry(
-    orbit_of: NDArray, sizes: Integers, word_leaders: Integers, words: Integers, width: int
+    orbit_of: NDArray, sizes: Integers, codeword_leaders: Integers, codewords: Integers, width: int
 ) -> Symmetry:
     count, narrow = len(sizes), np.min_scalar_type(len(orbit_of) - 1)
     orbit_of = orbit_of.astype(np.uint16)
@@ -161,7 +161,7 @@ def _symmetry(
     spectra = np.zeros((width, width), np.float32)
     block = max(1, _PARITY_BLOCK // len(points))
     for first in range(0, count, block):
-        leaders = word_leaders[first : first + block, None].astype(narrow)
+        leaders = codeword_leaders[first : first + block, None].astype(narrow)
         odd = np.add.reduceat(
             np.bitwise_count(leaders & points) & 1, starts, axis=1, dtype=np.int32
         )
@@ -172,7 +172,7 @@ def _symmetry(
         result[1:count] = values[1:]
         return result
 
-    fixed = np.flatnonzero(words == 1)[-1]
+    fixed = np.flatnonzero(codewords == 1)[-1]
     return Symmetry(
-        orbit_of, OrbitTable(spectra, padded(sizes), padded(words)), spectra[:, fixed] < 0
+        orbit_of, OrbitTable(spectra, padded(sizes), padded(codewords)), spectra[:, fixed] < 0
     )

@@ -1,11 +1,8 @@
-"""How much work a search gets, and which strategies get it.
-
-Work is counted in steps, weighted by a fixed model of their cost (one unit is about a microsecond
-of one CPU core). No clock is read, so a seed repeats.
-"""
+"""Which tasks a search runs. `tuning.py` has the numbers."""
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,184 +13,154 @@ from jaxcoset.search.kernels import orbits
 from jaxcoset.search.kernels.orbits import Repair
 from jaxcoset.search.pool import Candidate, Group
 from jaxcoset.search.strategies import BULK_DIMENSION, CHAINS, Target
-
-WAVES = 6
-_STRICTNESS = (0.3, 10.0)
-_LEADERS = 6
-_MOST_ORBITS = 1024
-_GROUPS_PER_TASK = 20
+from jaxcoset.search.tuning import BUDGET, COST, GROUPS, MIXES, WALKS, Mix
 
 
 class Task(NamedTuple):
-    """A unit of work, and its cost."""
+    """A unit of work, and its modelled cost."""
 
     run: Callable[[Target, np.random.Generator], list[Candidate]]
-    cost: float
+    cost_us: float
 
 
-def budget(n: int, dimension: int) -> float:
+def budget_us(n: int, dimension: int) -> float:
     """The work of a search at effort 1."""
-    seconds = np.interp(
-        dimension,
-        [4, 6, 7, 8, 9, 10, 11, 12, 14, 16, 20],
-        [0.05, 0.3, 0.5, 0.8, 1.8, 6.5, 14, 25, 45, 90, 250],
-    )
-    # Dense codes lie off a hyperplane, where the search has few local minima to escape.
-    return 1e6 * float(seconds) * (0.125 if _is_dense(n, dimension) else 1)
+    factor = BUDGET.dense_factor if _is_dense(n, dimension) else 1
+    return 1e6 * _interpolated(BUDGET.seconds, dimension) * factor
 
 
 def opening(n: int, dimension: int) -> list[Task]:
     """Quick first codes, so that there is a result, and prices for the orbit search."""
-    tasks = [_swaps(dimension, affine, 0.1) for affine in (False, True)]
+    tasks = [_fresh_swaps(dimension, affine, WALKS.opening) for affine in (False, True)]
     bits = round(math.log2(n))
     # Short codes of large dimension have too many orbits for the groups to find these.
-    if abs(n - 2**bits) <= n / 4 and bits + 1 < dimension < 2**bits:
-        tasks.append(
-            Task(
-                partial(strategies.from_bch, bits=bits, steps=_swap_steps(dimension, 0.1)),
-                tasks[0].cost,
-            )
-        )
+    if abs(n - 2**bits) <= WALKS.bch_reach * n and bits + 1 < dimension < 2**bits:
+        tasks.append(_swap_task(partial(strategies.from_bch, bits=bits), dimension, WALKS.opening))
     return tasks
 
 
 def wave(
     n: int,
     dimension: int,
-    work: float,
+    work_us: float,
     leaders: list[Candidate],
     repair: Repair,
     rng: np.random.Generator,
 ) -> list[Task]:
-    """Tasks that cost about `work`: some on every strategy, more on what found the best codes."""
-    shares = _shares(n, dimension, leaders[:_LEADERS])
+    """Tasks that cost about `work_us`: some on every strategy, more on what found the best codes."""
+
+    def follow() -> Task:
+        # Squaring favours the front of the list.
+        leader = leaders[int(min(len(leaders), MIXES.followed_leaders) * rng.random() ** 2)]
+        if leader.group is None:
+            return _polish(dimension, leader, WALKS.following)
+        return _orbit_task(dimension, [leader.group], GROUPS.following_legs, repair)
+
+    def swaps(affine: bool) -> Task:
+        return _fresh_swaps(dimension, affine, 2 ** rng.uniform(*WALKS.fresh_log2))
+
     makers: dict[str, Callable[[], Task]] = {
-        "swaps": lambda: _swaps(dimension, False, 2 ** rng.uniform(-1, 1.5)),
-        "affine swaps": lambda: _swaps(dimension, True, 2 ** rng.uniform(-1, 1.5)),
-        "descent": lambda: _descent(dimension),
+        "swaps": lambda: swaps(affine=False),
+        "affine swaps": lambda: swaps(affine=True),
         "symmetry": lambda: _new_groups(n, dimension, False, repair, rng),
         "affine symmetry": lambda: _new_groups(n, dimension, True, repair, rng),
-        "leaders": lambda: _follow(
-            dimension, leaders[int(min(len(leaders), 4 * _LEADERS) * rng.random() ** 2)], repair
-        ),
+        "leaders": follow,
     }
-    tasks = []
+    shares, tasks = _shares(n, dimension, leaders), []
     for name, share in shares.items():
-        left = work * share / sum(shares.values())
+        left_us = work_us * share / sum(shares.values())
         # A task that does not fit runs with the probability that keeps the mean work right.
-        while (task := makers[name]()).cost * rng.random() < left:
+        while (task := makers[name]()).cost_us * rng.random() < left_us:
             tasks.append(task)
-            left -= task.cost
-    return sorted(tasks, key=lambda task: -task.cost)
+            left_us -= task.cost_us
+    return sorted(tasks, key=lambda task: -task.cost_us)
 
 
 def loosening(dimension: int, leaders: list[Candidate], effort: float) -> list[Task]:
     """Swaps over all columns of a code that has a regular part, and from scratch if given effort."""
-    tasks = [_polish(dimension, leader, 0.05 + 0.5 * (effort > 0)) for leader in leaders[:2]]
-    fresh = _swaps(dimension, False, 1)
-    return tasks + [fresh] * math.ceil(0.2 * effort * budget(1, dimension) / fresh.cost)
+    length = WALKS.loosening if effort else WALKS.token_loosening
+    tasks = [_polish(dimension, leader, length) for leader in leaders]
+    fresh = _fresh_swaps(dimension, False, 1)
+    fresh_us = BUDGET.loosening_factor * effort * budget_us(1, dimension)
+    return tasks + [fresh] * math.ceil(fresh_us / fresh.cost_us)
+
+
+def _interpolated(table: tuple[tuple[int, float], ...], dimension: int) -> float:
+    return float(np.interp(dimension, *np.transpose(table)))
 
 
 def _is_dense(n: int, dimension: int) -> bool:
-    return n > 0.35 * 2**dimension
+    return n > BUDGET.dense_share * 2**dimension
+
+
+def _mix(n: int, dimension: int) -> Mix:
+    if dimension < MIXES.least_group_dimension:
+        return MIXES.tiny
+    if n * GROUPS.most_orbits < 2**dimension:
+        return MIXES.too_short_for_groups
+    if _is_dense(n, dimension):
+        return MIXES.dense
+    mix, scale = MIXES.sparse, _interpolated(MIXES.swaps_by_dimension, dimension)
+    return replace(mix, swaps=mix.swaps * scale, affine_swaps=mix.affine_swaps * scale)
 
 
 def _shares(n: int, dimension: int, leaders: list[Candidate]) -> dict[str, float]:
-    if dimension < 7:
-        return {"swaps": 2, "affine swaps": 1}
-    if n * _MOST_ORBITS < 2**dimension:
-        return {"swaps": 2, "affine swaps": 1, "leaders": 3}
-    if _is_dense(n, dimension):
-        shares = {
-            "swaps": 0.03,
-            "affine swaps": 0.2,
-            "descent": 0.02 * (dimension > 11),
-            "symmetry": 0.05,
-            "affine symmetry": 0.4,
-            "leaders": 0.2,
-        }
-    else:
-        swaps = float(np.interp(dimension, [8, 10, 12], [0.4, 0.25, 0.04]))
-        shares = {
-            "swaps": swaps,
-            "affine swaps": swaps / 4,
-            "symmetry": 0.5,
-            "affine symmetry": 0.15,
-            "leaders": 0.15,
-        }
-    for leader in leaders:
+    mix = vars(_mix(n, dimension))
+    shares = {name.replace("_", " "): share for name, share in mix.items() if share}
+    for leader in leaders[: MIXES.counted_leaders]:
         if leader.strategy in shares:
-            shares[leader.strategy] *= 1 + 0.5 / _LEADERS
+            shares[leader.strategy] *= 1 + MIXES.leader_bonus / MIXES.counted_leaders
     return shares
 
 
 def _widths(n: int, dimension: int) -> list[int]:
-    """The numbers of orbits to try, as often as each is listed. Orbits must be shorter than the code."""
-    if dimension < BULK_DIMENSION:
-        widths = [32, 64] if dimension < 9 else [64, 64, 128, 128, 256][: dimension - 6]
-    else:
-        widths = [256, 512] if dimension < 18 else [_MOST_ORBITS]
-    return [width for width in widths if width * n >= 2**dimension] or [_MOST_ORBITS]
+    """The numbers of orbits to try. Orbits must be shorter than the code."""
+    widths = [widths for least, widths in GROUPS.widths if dimension >= least][-1]
+    return [width for width in widths if width * n >= 2**dimension] or [GROUPS.most_orbits]
 
 
-def _transform_cost(dimension: int) -> float:
+def _step_us(dimension: int) -> float:
     """One step of a batch of walks over single columns."""
-    return (
-        CHAINS * (1.5 + 0.011 * 2**dimension)
-        if dimension < BULK_DIMENSION
-        else 1500 + 0.04 * 2**dimension
-    )
+    if dimension < BULK_DIMENSION:
+        return CHAINS * (COST.swap_us + COST.swap_point_us * 2**dimension)
+    return COST.bulk_us + COST.bulk_point_us * 2**dimension
 
 
-def _swap_steps(dimension: int, length: float) -> int:
-    return int(length * (min(2**dimension * 2, 1500) if dimension < BULK_DIMENSION else 100)) + 16
+def _swap_task(strategy: Callable[..., list[Candidate]], dimension: int, length: float) -> Task:
+    standard = min(WALKS.steps_per_point * 2**dimension, WALKS.most_steps)
+    if dimension >= BULK_DIMENSION:
+        standard = WALKS.bulk_steps
+    steps = int(length * standard) + WALKS.extra_steps
+    return Task(partial(strategy, steps=steps), COST.task_us + steps * _step_us(dimension))
 
 
-def _swaps(dimension: int, affine: bool, length: float) -> Task:
-    steps = _swap_steps(dimension, length)
-    return Task(
-        partial(strategies.from_random, affine=affine, steps=steps),
-        2000 + steps * _transform_cost(dimension),
-    )
+def _fresh_swaps(dimension: int, affine: bool, length: float) -> Task:
+    return _swap_task(partial(strategies.from_random, affine=affine), dimension, length)
 
 
-def _descent(dimension: int) -> Task:
-    steps = _swap_steps(dimension, 0.2)
-    return Task(
-        partial(strategies.from_descent, step=0.03, steps=steps),
-        20_000 + 15 * 2**dimension + steps * _transform_cost(dimension),
-    )
+def _polish(dimension: int, leader: Candidate, length: float) -> Task:
+    return _swap_task(partial(strategies.from_candidate, start=leader), dimension, length)
 
 
 def _orbit_task(dimension: int, groups: list[Group], legs: int, repair: Repair) -> Task:
-    width = groups[0].width
-    drawing = 1500 + 2**dimension * (0.15 + 0.001 * width)
-    walking = legs * orbits.STEPS_PER_LEG * CHAINS * (1.5 + 0.035 * width + 0.00025 * width**2)
-    cost = len(groups) * (drawing + walking) + (48 + min(2**dimension // 50, 80)) * _transform_cost(
-        dimension
+    width, points = groups[0].width, 2**dimension
+    drawing_us = COST.group_setup_us + points * (COST.orbit_us + COST.table_entry_us * width)
+    step_us = COST.walk_us + COST.walk_orbit_us * width + COST.walk_pair_us * width**2
+    walking_us = legs * orbits.STEPS_PER_LEG * CHAINS * step_us
+    extra_steps = min(points // GROUPS.points_per_repair_step, GROUPS.most_extra_repair_steps)
+    repairing_us = (GROUPS.repair_steps + extra_steps) * _step_us(dimension)
+    return Task(
+        partial(strategies.from_groups, groups=groups, repair=repair, legs=legs),
+        len(groups) * (drawing_us + walking_us) + repairing_us,
     )
-    return Task(partial(strategies.from_groups, groups=groups, repair=repair, legs=legs), cost)
 
 
 def _new_groups(
     n: int, dimension: int, affine: bool, repair: Repair, rng: np.random.Generator
 ) -> Task:
     width = int(rng.choice(_widths(n, dimension)))
-    count = _GROUPS_PER_TASK if dimension < 18 else 2
-    strictness = np.exp(rng.uniform(np.log(_STRICTNESS[0]), np.log(_STRICTNESS[1]), count))
+    count = GROUPS.per_task if dimension < GROUPS.slow_dimension else GROUPS.per_slow_task
+    low, high = np.log(GROUPS.strictness)
+    strictness = np.exp(rng.uniform(low, high, count))
     groups = [Group(width, affine, int(rng.integers(2**62)), float(value)) for value in strictness]
-    return _orbit_task(dimension, groups, 4, repair)
-
-
-def _follow(dimension: int, leader: Candidate, repair: Repair) -> Task:
-    if leader.group is not None:
-        return _orbit_task(dimension, [leader.group], 32, repair)
-    return _polish(dimension, leader, 0.3)
-
-
-def _polish(dimension: int, leader: Candidate, length: float) -> Task:
-    steps = _swap_steps(dimension, length)
-    return Task(
-        partial(strategies.from_candidate, start=leader, steps=steps),
-        2000 + steps * _transform_cost(dimension),
-    )
+    return _orbit_task(dimension, groups, GROUPS.new_legs, repair)

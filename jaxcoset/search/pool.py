@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import precise
 from jaxcoset.algebra.columns import dimension_of
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.analysis.exact.sums import Terms, word_terms
+from jaxcoset.analysis.exact.sums import Terms, weight_terms
 
 
 class Group(NamedTuple):
@@ -39,11 +39,11 @@ class Candidate(NamedTuple):
 def candidate_of(counts: NDArray, strategy: str, group: Group | None = None) -> Candidate:
     """Describe the code with these counts [2**d]."""
     points = np.repeat(np.arange(counts.size, dtype=np.int32), counts)
-    return Candidate(points, dimension_of(counts), word_terms(counts), strategy, group)
+    return Candidate(points, dimension_of(counts), weight_terms(counts), strategy, group)
 
 
 class Pool:
-    """Candidates in the exact order of their word sums. The first to find a code keeps the credit."""
+    """Candidates in the exact order of their weight enumerators. The first to find a code keeps the credit."""
 
     def __init__(self, beta: float, capacity: int) -> None:
         # At small beta, codes first differ in high powers of beta.
@@ -53,8 +53,8 @@ class Pool:
         self._capacity = capacity
         self._entries: dict[Terms, tuple[Decimal, Candidate]] = {}
 
-    def word_sum(self, candidate: Candidate) -> Decimal:
-        """The sum of rho^weight over the candidate's nonzero words."""
+    def enumerator(self, candidate: Candidate) -> Decimal:
+        """The sum of rho^weight over the candidate's nonzero codewords."""
         with precise.digits(self._digits):
             return precise.polynomial(candidate.terms, self._ratio)
 
@@ -62,7 +62,7 @@ class Pool:
         entries = dict(self._entries)
         for candidate in candidates:
             if candidate.terms not in entries:
-                entries[candidate.terms] = (self.word_sum(candidate), candidate)
+                entries[candidate.terms] = (self.enumerator(candidate), candidate)
         # One assignment, so that an interrupt finds the pool in order.
         self._entries = dict(sorted(entries.items(), key=lambda item: item[1][0])[: self._capacity])
 

@@ -8,23 +8,27 @@ import numpy as np
 
 from jaxcoset.algebra import columns
 from jaxcoset.devices import worker_threads
+from jaxcoset.metrics import CHI2
 from jaxcoset.search import plan, strategies
 from jaxcoset.search.plan import Task
 from jaxcoset.search.pool import Candidate, Pool, candidate_of
 from jaxcoset.search.strategies import BULK_DIMENSION, Target
 from jaxcoset.search.structure import proven_optimum, reduce
+from jaxcoset.search.tuning import BUDGET, WALKS
 
 # Outside these values of beta the order of codes hardly changes, but float32 stops seeing it.
 _STEEPEST_BETA = 1.5
 _GENTLEST_BETA_N = 1.0
 # Above this beta the lowest weights form plateaus, which a gentler beta helps to cross.
 _PLATEAU_BETA = 0.25
+_GENTLER_CHANCE = 0.6
+_POOL_CODES = 64
 _POOL_COLUMNS = 2**24
 _SPARE_THREADS = 2
 
 
 class Search:
-    """A search for n columns with a low word sum, for any beta in a range.
+    """A search for n columns with a low weight enumerator, for any beta in a range.
 
     `candidates` can be read at any time, also after an interrupt.
     """
@@ -33,7 +37,7 @@ class Search:
         self._n, self._dimension, self._betas = n, dimension, betas
         self._rng = np.random.default_rng(seed)
         self._reduction = reduce(n, dimension)
-        capacity = min(64, _POOL_COLUMNS // n)
+        capacity = min(_POOL_CODES, _POOL_COLUMNS // n)
         self._pools = [Pool(beta, capacity) for beta in betas]
         self._whole_pools = [Pool(beta, capacity) for beta in betas]
         rest, inner = self._reduction.n, self._reduction.dimension
@@ -41,7 +45,7 @@ class Search:
         known = (
             np.bincount(1 << np.arange(rest), minlength=2**inner)
             if rest <= inner
-            else proven_optimum("chi2", rest, inner)
+            else proven_optimum(CHI2, rest, inner)
         )
         self._is_solved = known is not None
         start = columns.random_counts(rest, inner, self._rng) if known is None else known
@@ -65,7 +69,7 @@ class Search:
         with ThreadPoolExecutor(worker_threads(spare)) as workers:
             try:
                 if not self._is_solved:
-                    yield from self._search_rest(workers, effort * plan.budget(rest, inner))
+                    yield from self._search_rest(workers, effort * plan.budget_us(rest, inner))
                 if rest < self._n and self._dimension < BULK_DIMENSION:
                     yield from self._loosen_structure(workers, effort)
             finally:
@@ -75,15 +79,15 @@ class Search:
         n, dimension = self._reduction.n, self._reduction.dimension
         for _ in self._run_tasks(workers, plan.opening(n, dimension), n, dimension, self._pools):
             yield 0.0
-        for index in range(plan.WAVES):
+        for index in range(BUDGET.waves):
             beta = self._guide(n)
             leaders = self._pools[index % len(self._pools)].best()
             repair = strategies.repair_prices(
                 Target(n, dimension, beta), leaders[0].counts, self._rng
             )
-            tasks = plan.wave(n, dimension, work / plan.WAVES, leaders, repair, self._rng)
+            tasks = plan.wave(n, dimension, work / BUDGET.waves, leaders, repair, self._rng)
             for share in self._run_tasks(workers, tasks, n, dimension, self._pools, beta):
-                yield (index + share) / plan.WAVES
+                yield (index + share) / BUDGET.waves
 
     def _loosen_structure(self, workers: ThreadPoolExecutor, effort: float) -> Iterator[float]:
         """The reductions are heuristics, so let swaps move the fixed columns too."""
@@ -91,7 +95,8 @@ class Search:
             max(self._betas) * min(self._n, 2**self._dimension) > 4 * self._dimension
             or self._dimension <= 6
         )
-        tasks = plan.loosening(self._dimension, self.candidates(2), effort * steep)
+        leaders = self.candidates(WALKS.loosened_leaders)[: WALKS.loosened_leaders]
+        tasks = plan.loosening(self._dimension, leaders, effort if steep else 0)
         for _ in self._run_tasks(workers, tasks, self._n, self._dimension, self._whole_pools):
             yield 1.0
 
@@ -101,7 +106,7 @@ class Search:
             np.exp(self._rng.uniform(np.log(min(self._betas)), np.log(max(self._betas)))),
             _STEEPEST_BETA,
         )
-        if beta > _PLATEAU_BETA and self._rng.random() < 0.6:
+        if beta > _PLATEAU_BETA and self._rng.random() < _GENTLER_CHANCE:
             beta = np.exp(self._rng.uniform(np.log(_PLATEAU_BETA), np.log(beta)))
         return float(max(beta, _GENTLEST_BETA_N / max(n, 2)))
 
@@ -119,7 +124,7 @@ class Search:
                 return task.run(target, rng)
 
         targets = [Target(n, dimension, beta or self._guide(n)) for _ in tasks]
-        total, done = sum(task.cost for task in tasks), 0.0
+        total, done = sum(task.cost_us for task in tasks), 0.0
         # Results are taken in the order of the tasks, whichever thread finishes first.
         for task, found in zip(
             tasks, workers.map(run, tasks, targets, self._rng.spawn(len(tasks))), strict=True
@@ -130,7 +135,7 @@ class Search:
                 ]
             for pool in pools:
                 pool.add(found)
-            done += task.cost
+            done += task.cost_us
             yield done / total
 
     def _lifted(self, part: Candidate) -> Candidate:

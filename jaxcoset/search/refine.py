@@ -1,4 +1,4 @@
-"""Swaps guided by the gradient of the true figure, where that is not one word sum.
+"""Swaps guided by the gradient of the true figure, where that is not one weight enumerator.
 
 A column multiplies the term of each subspace that lacks it by the base x. So with s the share of
 a sum that comes from the subspaces through a point, adding that point multiplies the sum by
@@ -17,6 +17,7 @@ from jaxcoset.algebra.subspaces.folding import folded_sum
 from jaxcoset.analysis.exact import goal
 from jaxcoset.analysis.exact.sums import Terms
 from jaxcoset.inputs.problem import Problem
+from jaxcoset.metrics import Metric
 from jaxcoset.objectives.leakage import representable
 
 _DROPS_TRIED = 3
@@ -31,7 +32,7 @@ _sum_and_gradient = jax.jit(jax.value_and_grad(folded_sum))
 def refine(problem: Problem, counts: Integers, terms: Terms, moves: int) -> Iterator[Integers]:
     """Make a tabu walk from a code, and yield the best counts so far after each move."""
     bases = np.maximum(goal.log_bases(problem), _STEEPEST_LOG_BASE)
-    if problem.metric != "chi2":
+    if not problem.metric.from_weights:
         bases = representable(bases, problem.n)
     weights, x = goal.log_sum_weights(problem, terms), np.exp(bases)[:, None]
 
@@ -73,9 +74,9 @@ def _with(counts: Integers, point: int | np.integer, change: int) -> Integers:
     return changed
 
 
-def _log_sum_and_shares(metric: str, counts: Integers, log_base: float) -> tuple[float, NDArray]:
-    if metric == "chi2":
-        exponents = log_base * columns.word_weights(counts)[1:]
+def _log_sum_and_shares(metric: Metric, counts: Integers, log_base: float) -> tuple[float, NDArray]:
+    if metric.from_weights:
+        exponents = log_base * columns.codeword_weights(counts)[1:]
         field = columns.spectrum(np.concatenate([[0], np.exp(exponents - exponents.max())]))
         return exponents.max() + np.log(field[0]), (1 + field / field[0]) / 2
     with jax.enable_x64(True):

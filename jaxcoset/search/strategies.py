@@ -2,23 +2,18 @@
 
 from dataclasses import dataclass
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxcoset.algebra import columns
 from jaxcoset.algebra.cyclic import bch_subcode_rows
-from jaxcoset.descent.geometry import box_of, shares_of
-from jaxcoset.descent.run import advance, uniform_start
-from jaxcoset.descent.step import checked_settings
 from jaxcoset.devices import run_sharded
-from jaxcoset.objectives.leakage import log_word_sum
 from jaxcoset.search.groups import Symmetry, random_symmetry
 from jaxcoset.search.kernels import bulk, orbits, swaps
 from jaxcoset.search.kernels.landscape import Landscape, landscape_of
 from jaxcoset.search.kernels.orbits import Repair
 from jaxcoset.search.pool import Candidate, Group, candidate_of
+from jaxcoset.search.tuning import GROUPS
 
 CHAINS = 8
 # From this dimension on, a transform is too slow to spend on one swap.
@@ -28,7 +23,7 @@ _STEEPEST_BULK_BETA = 0.1
 
 @dataclass(frozen=True)
 class Target:
-    """The word sum that one unit of work lowers."""
+    """The weight enumerator that one unit of work lowers."""
 
     n: int
     dimension: int
@@ -106,30 +101,6 @@ def from_bch(target: Target, rng: np.random.Generator, *, bits: int, steps: int)
     return [candidate_of(counts, "BCH start") for counts in improve(target, [start], steps, rng)]
 
 
-def from_descent(
-    target: Target, rng: np.random.Generator, *, step: float, steps: int
-) -> list[Candidate]:
-    """Swaps from the end of a descent with the given step times 1 / n."""
-    n = jnp.float32(target.n)
-    settings = checked_settings(target.n, jnp.float32, step / target.n)
-    key = jax.random.key(int(rng.integers(2**31)))
-    start = uniform_start(n, target.dimension, jnp.float32)
-    state = advance(
-        log_word_sum,
-        5,
-        start,
-        n,
-        jnp.float32(-2 * target.beta),
-        key,
-        settings,
-        jnp.int32(40 / step),
-    )
-    counts = columns.rounded_counts(
-        np.asarray(shares_of(state.angles, box_of(n, state.mean_pull.size))), target.n
-    )
-    return [candidate_of(counts, "descent") for counts in improve(target, [counts], steps, rng)]
-
-
 def from_groups(
     target: Target, rng: np.random.Generator, *, groups: list[Group], repair: Repair, legs: int
 ) -> list[Candidate]:
@@ -158,7 +129,7 @@ def from_groups(
     best = sorted(unions, key=lambda union: union[0])[: target.chains]
     if not best:
         return []
-    polished = improve(target, [counts for _, counts, _ in best], 24, rng)
+    polished = improve(target, [counts for _, counts, _ in best], GROUPS.polish_steps, rng)
     return [
         candidate_of(counts, "affine symmetry" if group.affine else "symmetry", group)
         for counts, (_, _, group) in zip(polished, best, strict=False)
@@ -169,7 +140,7 @@ def repair_prices(target: Target, good: NDArray, rng: np.random.Generator) -> Re
     """The slope of the score in the length, at a good code, and the spread of a column's price."""
 
     def field_of(counts: NDArray) -> NDArray:
-        exponents = -2 * target.beta * columns.word_weights(counts)[1:].astype(float)
+        exponents = -2 * target.beta * columns.codeword_weights(counts)[1:].astype(float)
         field = columns.spectrum(np.concatenate([[0], np.exp(exponents - exponents.max())]))
         return np.tanh(target.beta) * field / field[0]
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from jaxcoset.algebra.columns import even_counts
 from jaxcoset.algebra.gf2 import Integers
+from jaxcoset.metrics import Metric
 
 
 class Reduction(NamedTuple):
@@ -26,7 +27,7 @@ class Reduction(NamedTuple):
 def reduce(n: int, dimension: int) -> Reduction:
     """Take all points as often as they fit, then all points off a hyperplane while they fit.
 
-    Either adds the same weight to nearly every word, so the rest is the same problem, smaller.
+    Either adds the same weight to nearly every codeword, so the rest is the same problem, smaller.
     """
     rest = n % (2**dimension - 1)
     fixed = even_counts(n - rest, dimension, np.zeros(0, np.int64))
@@ -37,7 +38,7 @@ def reduce(n: int, dimension: int) -> Reduction:
     return Reduction(fixed, rest, dimension)
 
 
-def proven_optimum(metric: str, n: int, dimension: int) -> Integers | None:
+def proven_optimum(metric: Metric, n: int, dimension: int) -> Integers | None:
     """Columns that are optimal at every erasure rate, if any are known to be."""
     points = 2**dimension - 1
     # With all weights within one of each other and the largest total, convexity leaves no room.
@@ -45,5 +46,5 @@ def proven_optimum(metric: str, n: int, dimension: int) -> Integers | None:
     # Hunn and Harrison prove that leaving out one subspace is optimal for chi2.
     excludes_subspace = n <= points and (points + 1 - n).bit_count() == 1
     # In two dimensions every proper nonzero subspace is a hyperplane, so the metrics agree.
-    proven = (balanced or excludes_subspace) if metric == "chi2" else dimension <= 2
+    proven = (balanced or excludes_subspace) if metric.from_weights else dimension <= 2
     return even_counts(n, dimension, np.arange(points, 0, -1)) if proven else None

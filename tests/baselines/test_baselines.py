@@ -7,7 +7,8 @@ import jaxcoset as jc
 from jaxcoset import baselines
 from jaxcoset.analysis.averages import random_mean
 from jaxcoset.baselines.published import published_rows
-from jaxcoset.inputs.problem import Size
+from jaxcoset.inputs.size import Size
+from jaxcoset.metrics import METRICS
 from tests import brute_force
 
 
@@ -17,9 +18,9 @@ def weights(code):
 
 def test_exact_random_means_equal_the_table():
     for (metric, kappa, n), row in published_rows().items():
-        assert float(random_mean(metric, Size(n, kappa), (n - kappa) / n)) == pytest.approx(
-            row["random_mean_exact"], rel=1e-12
-        )
+        assert float(
+            random_mean(METRICS[metric], Size(n, kappa), (n - kappa) / n)
+        ) == pytest.approx(row["random_mean_exact"], rel=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 import jaxcoset as jc
 from jaxcoset.baselines.published import published_rows
 from jaxcoset.jobs import makers
+from jaxcoset.metrics import METRICS
 from tests import brute_force
 
 
@@ -127,9 +128,9 @@ def test_refinement_alone_repairs_a_poor_code(metric):
 
     counts = np.bincount([1, 2, 3, 4, 5, 6, 7, 8], minlength=16)
     *_, best = refine(
-        checked_problem(8, 4, None, None, metric), counts, metric_terms(metric, counts), 16
+        checked_problem(8, 4, None, None, metric), counts, metric_terms(METRICS[metric], counts), 16
     )
-    assert metric_terms(metric, best) == metric_terms(metric, np.arange(16) // 8)
+    assert metric_terms(METRICS[metric], best) == metric_terms(METRICS[metric], np.arange(16) // 8)
 
 
 @pytest.mark.parametrize(

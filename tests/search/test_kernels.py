@@ -16,7 +16,7 @@ def spectrum(counts):
     return (-1.0) ** np.bitwise_count(points[:, None] & points[None]) @ counts
 
 
-def word_sum(counts, beta):
+def enumerator(counts, beta):
     return np.exp(beta * spectrum(counts)[1:]).sum()
 
 
@@ -25,27 +25,27 @@ def test_a_step_makes_the_best_of_all_swaps(beta):
     counts = columns.random_counts(11, 5, np.random.default_rng(3))
     unit = np.eye(32, dtype=int)
     best = min(
-        word_sum(counts - unit[a] + unit[b], beta)
+        enumerator(counts - unit[a] + unit[b], beta)
         for a, b in product(np.flatnonzero(counts), range(1, 32))
         if a != b
     )
     dropped, added = jax.jit(swaps.step)(
         swaps.init(counts.astype(np.int32), np.uint32(1)), landscape_of(11, beta)
     ).pending
-    assert word_sum(counts - unit[dropped] + unit[added], beta) == pytest.approx(best, rel=1e-6)
+    assert enumerator(counts - unit[dropped] + unit[added], beta) == pytest.approx(best, rel=1e-6)
 
 
 def test_walks_repair_the_length_and_improve():
     rng, landscape = np.random.default_rng(0), landscape_of(100, 0.05)
     starts = np.array([columns.random_counts(n, 9, rng) for n in (80, 100, 130)], np.int32)
-    typical = min(word_sum(columns.random_counts(100, 9, rng), 0.05) for _ in range(30))
+    typical = min(enumerator(columns.random_counts(100, 9, rng), 0.05) for _ in range(30))
     for ends in (
         swaps.search_swaps((starts, np.arange(3, dtype=np.uint32)), landscape, 4),
         bulk.search_bulk(starts, landscape, 60),
     ):
         for counts in np.asarray(ends):
             assert (counts.sum(), counts[0], counts.min()) == (100, 0, 0)
-            assert word_sum(counts, 0.05) < typical
+            assert enumerator(counts, 0.05) < typical
 
 
 def test_lanes_find_a_cost_of_zero():
@@ -60,7 +60,7 @@ def test_orbit_tables_give_the_spectrum_of_any_union(seed):
     rng = np.random.default_rng(seed)
     symmetry = random_symmetry(8, 64, bool(seed % 2), rng)
     chosen = (rng.random(64) < 0.4) & (symmetry.table.sizes > 0)
-    by_orbits = np.repeat(chosen @ symmetry.table.spectra, symmetry.table.words.astype(int))
+    by_orbits = np.repeat(chosen @ symmetry.table.spectra, symmetry.table.codewords.astype(int))
     np.testing.assert_array_equal(
         np.sort(by_orbits), np.sort(spectrum(chosen[symmetry.orbit_of])[1:])
     )
@@ -81,7 +81,7 @@ def test_orbit_walks_report_the_true_score(beta):
         excess = abs(counts.sum() - 60)
         assert excess < 5
         assert score == pytest.approx(
-            np.log(word_sum(counts, beta) / 255) + excess + excess**2 / (2 + 60 / 16), rel=1e-5
+            np.log(enumerator(counts, beta) / 255) + excess + excess**2 / (2 + 60 / 16), rel=1e-5
         )
 
 

@@ -14,7 +14,7 @@ from jaxcoset.inputs.problem import Problem
 def goal_value(problem: Problem, terms: Terms) -> Decimal:
     """The figure of the code that has these terms."""
     return sums.geometric_mean(
-        [sums.metric_value(problem.metric, problem, eps, terms) for eps in problem.eps]
+        [sums.leak_value(problem.metric, problem, eps, terms) for eps in problem.eps]
     )
 
 
@@ -25,7 +25,7 @@ def goal_rank(problem: Problem, terms: Terms) -> tuple[Decimal, ...]:
 
 def log_bases(problem: Problem) -> NDArray[np.float64]:
     """The logarithm of the number whose powers are summed, for each eps."""
-    return np.array([sums.log_base(problem.metric, problem, eps) for eps in problem.eps])
+    return np.array([problem.metric.log_base(problem, eps) for eps in problem.eps])
 
 
 def log_sum_weights(problem: Problem, terms: Terms) -> NDArray[np.float64]:
@@ -34,16 +34,12 @@ def log_sum_weights(problem: Problem, terms: Terms) -> NDArray[np.float64]:
     for eps in problem.eps:
         total = _power_sum(problem, eps, terms)
         with precise.digits_for(problem.n, problem.dimension, eps):
-            scale = (
-                1
-                if problem.parity_side or problem.metric != "chi2"
-                else sums.chi2_scale(problem, eps)
-            )
-            slopes.append(scale * total / sums.from_sum(problem.metric, problem, eps, total))
+            slope, intercept = problem.metric.line(problem, eps)
+            slopes.append(slope * total / (slope * total + intercept))
     with precise.digits(20):
         return np.array([float(slope / sum(slopes)) for slope in slopes])
 
 
 def _power_sum(problem: Problem, eps: float, terms: Terms) -> Decimal:
     with precise.digits_for(problem.n, problem.dimension, eps):
-        return precise.polynomial(terms, sums.base(problem.metric, problem, eps))
+        return precise.polynomial(terms, problem.metric.base(problem, eps))

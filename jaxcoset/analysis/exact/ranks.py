@@ -11,7 +11,7 @@ from jaxcoset.algebra import columns, gf2, precise
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.algebra.subspaces.cosets import subspace_histogram
 from jaxcoset.algebra.subspaces.numbers import gaussian_binomial
-from jaxcoset.inputs.problem import Size
+from jaxcoset.inputs.size import Size
 
 Floats = NDArray[np.float64]
 
@@ -71,7 +71,7 @@ def _sets_inside(histogram: Integers) -> NDArray:
 def profile_by_patterns(matrix: Bits) -> RankProfile:
     """Find the rank of every set of columns of a short code."""
     dimension, n = matrix.shape
-    # The columns outside a set E have rank d - log2(the number of words that lie within E).
+    # The columns outside a set E have rank d - log2(the number of codewords that lie within E).
     within = np.zeros(2**n, np.uint16)
     within[gf2.span(gf2.points_of(matrix.T))] = 1
     for bit in range(n):
@@ -79,10 +79,11 @@ def profile_by_patterns(matrix: Bits) -> RankProfile:
         halves[:, 1] += halves[:, 0]
     sets = np.zeros((n + 1) * (dimension + 1), np.int64)
     for start in range(0, 2**n, _PATTERN_BLOCK):
-        words = within[start : start + _PATTERN_BLOCK]
-        kept = n - np.bitwise_count(np.arange(start, start + len(words))).astype(np.int64)
+        codewords = within[start : start + _PATTERN_BLOCK]
+        kept = n - np.bitwise_count(np.arange(start, start + len(codewords))).astype(np.int64)
         sets += np.bincount(
-            kept * (dimension + 1) + dimension - np.bitwise_count(words - 1), minlength=len(sets)
+            kept * (dimension + 1) + dimension - np.bitwise_count(codewords - 1),
+            minlength=len(sets),
         )
     table = sets.reshape(n + 1, dimension + 1)
     fullest = np.array([np.flatnonzero(column)[-1] for column in table.T])

@@ -7,7 +7,7 @@ import numpy as np
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.analysis.exact.ranks import leaked_bits
-from jaxcoset.inputs.problem import Size
+from jaxcoset.inputs.size import Size
 
 _BATCH_WORDS = 2**16
 # About two seconds of one CPU core.

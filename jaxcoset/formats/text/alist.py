@@ -19,14 +19,14 @@ _WHOLE = re.compile(r"0|[1-9][0-9]{0,11}")
 
 
 class Line(NamedTuple):
-    """The words of a line, or the entries that were listed from it on."""
+    """The tokens of a line, or the entries that were listed from it on."""
 
     number: int
-    words: list[str]
+    tokens: list[str]
 
     @property
     def is_numeric(self) -> bool:
-        return all(map(_WHOLE.fullmatch, self.words))
+        return all(map(_WHOLE.fullmatch, self.tokens))
 
 
 def _lines(text: str) -> Iterator[Line]:
@@ -36,19 +36,19 @@ def _lines(text: str) -> Iterator[Line]:
         for number, match in enumerate(_LINE.finditer(text), 1)
     )
     return dropwhile(
-        lambda line: not _WHOLE.fullmatch(line.words[0]), (line for line in lines if line.words)
+        lambda line: not _WHOLE.fullmatch(line.tokens[0]), (line for line in lines if line.tokens)
     )
 
 
 def is_alist(text: str) -> bool:
     """Two lines of two numbers begin it, as they do no dense matrix but one of two columns."""
     head = list(islice(_lines(text), 4))
-    if len(head) < 2 or any(len(line.words) != 2 or not line.is_numeric for line in head[:2]):
+    if len(head) < 2 or any(len(line.tokens) != 2 or not line.is_numeric for line in head[:2]):
         return False
-    if {"0", "1"} >= set(head[0].words) or "0" in head[0].words:
+    if {"0", "1"} >= set(head[0].tokens) or "0" in head[0].tokens:
         return False
     two_columns = all(
-        len(line.words) == 2 and not "".join(line.words).strip("01") for line in head[1:]
+        len(line.tokens) == 2 and not "".join(line.tokens).strip("01") for line in head[1:]
     )
     return not two_columns
 
@@ -67,25 +67,27 @@ def find_alist(text: str) -> Found:
 
 def _read(text: str) -> Bits:
     reader = _lines(text)
-    (n, height), (column_limit, _) = (map(int, line.words) for line in islice(reader, 2))
+    (n, height), (column_limit, _) = (map(int, line.tokens) for line in islice(reader, 2))
     checks.matrix_size(height, n)
     lines = list(reader)
-    while lines and not _WHOLE.fullmatch(lines[-1].words[0]):
+    while lines and not _WHOLE.fullmatch(lines[-1].tokens[0]):
         lines.pop()
     for line in lines:
         if not line.is_numeric:
-            word = next(word for word in line.words if not _WHOLE.fullmatch(word))
+            token = next(token for token in line.tokens if not _WHOLE.fullmatch(token))
             raise InputError(
-                f"line {line.number}: {word[:30]!r} is not a whole number, which an alist needs"
+                f"line {line.number}: {token[:30]!r} is not a whole number, which an alist needs"
             )
     last = lines[-1].number if lines else 2
     lists, degrees = _by_degrees(lines, n, height)
     if not lists:
-        if len(lines) not in (n, n + height) or len(lines[0].words) > column_limit:
+        if len(lines) not in (n, n + height) or len(lines[0].tokens) > column_limit:
             raise InputError(
                 f"line {last}: the alist is cut short, or its lists do not fit its {n} columns and {height} rows"
             )
-        lists = [Line(number, [word for word in words if word != "0"]) for number, words in lines]
+        lists = [
+            Line(number, [token for token in tokens if token != "0"]) for number, tokens in lines
+        ]
     matrix = _filled(lists[:n], height).T
     if lists[n:]:
         differs = (_filled(lists[n:], n) != matrix).any(axis=1)
@@ -100,8 +102,8 @@ def _read(text: str) -> Bits:
 
 def _by_degrees(lines: list[Line], n: int, height: int) -> tuple[list[Line], list[int]]:
     """Cut the entries into lists by the degree lines, if they are there, however the lines wrap."""
-    stream = [(line.number, word) for line in lines for word in line.words]
-    degrees = [int(word) for _, word in stream[: n + height]]
+    stream = [(line.number, token) for line in lines for token in line.tokens]
+    degrees = [int(token) for _, token in stream[: n + height]]
     entries = [entry for entry in stream[n + height :] if entry[1] != "0"]
     ones = sum(degrees[:n])
     if (
@@ -113,15 +115,15 @@ def _by_degrees(lines: list[Line], n: int, height: int) -> tuple[list[Line], lis
     lists, done = [], 0
     for degree in degrees if len(entries) > ones else degrees[:n]:
         taken = entries[done : done + degree]
-        lists.append(Line(taken[0][0] if taken else stream[-1][0], [word for _, word in taken]))
+        lists.append(Line(taken[0][0] if taken else stream[-1][0], [token for _, token in taken]))
         done += degree
     return lists, degrees
 
 
 def _filled(lists: list[Line], width: int) -> Bits:
     matrix = np.zeros((len(lists), width), np.uint8)
-    for row, (number, words) in zip(matrix, lists, strict=True):
-        places = [int(word) - 1 for word in words]
+    for row, (number, tokens) in zip(matrix, lists, strict=True):
+        places = [int(token) - 1 for token in tokens]
         if max(places, default=0) >= width or len(set(places)) < len(places):
             raise InputError(f"line {number}: the entries must be distinct, from 1 to {width}")
         row[places] = 1

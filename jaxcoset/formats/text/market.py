@@ -30,7 +30,9 @@ def read_market(text: str, banner: re.Match[str]) -> Bits:
     sparse, pattern = kind[1] == "coordinate", kind[2] == "pattern"
     numbered = enumerate(text[banner.end() :].translate(_SEPARATORS).split("\n"), first)
     lines = (
-        (number, words) for number, line in numbered if (words := re.split("[%#]", line)[0].split())
+        (number, tokens)
+        for number, line in numbered
+        if (tokens := re.split("[%#]", line)[0].split())
     )
     number, size = next(lines, (first, []))
     if len(size) != 2 + sparse or not all(map(_INDEX.fullmatch, size)):
@@ -50,10 +52,10 @@ def read_market(text: str, banner: re.Match[str]) -> Bits:
     )
 
     entries: list[str] = []
-    for number, words in lines:
+    for number, tokens in lines:
         if len(entries) < promised:
-            entries.append(_entry(number, words, (height, width) * sparse, pattern))
-        elif words[0].isdigit():
+            entries.append(_entry(number, tokens, (height, width) * sparse, pattern))
+        elif tokens[0].isdigit():
             raise InputError(
                 f"line {number}: more entries than the {promised} that the size line promises"
             )
@@ -66,11 +68,11 @@ def read_market(text: str, banner: re.Match[str]) -> Bits:
     )
 
 
-def _entry(number: int, words: list[str], limits: tuple[int, ...], pattern: bool) -> str:
-    places, value = words[: len(limits)], words[len(limits) :] + ["1"] * pattern
+def _entry(number: int, tokens: list[str], limits: tuple[int, ...], pattern: bool) -> str:
+    places, value = tokens[: len(limits)], tokens[len(limits) :] + ["1"] * pattern
     if len(places) < len(limits) or len(value) != 1:
         raise InputError(
-            f"line {number}: expected {len(limits) + (not pattern)} numbers, not {len(words)}"
+            f"line {number}: expected {len(limits) + (not pattern)} numbers, not {len(tokens)}"
         )
     for place, limit in zip(places, limits, strict=True):
         if not _INDEX.fullmatch(place) or not 1 <= int(place) <= limit:

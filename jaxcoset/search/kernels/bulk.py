@@ -7,7 +7,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcoset.algebra.subspaces.walsh import walsh
-from jaxcoset.search.kernels.landscape import Landscape, lowest_by_lane, nonzero_words, word_terms
+from jaxcoset.search.kernels.landscape import (
+    Landscape,
+    lowest_by_lane,
+    nonzero_codewords,
+    weight_terms,
+)
 
 _CANDIDATES = 1024
 
@@ -16,14 +21,14 @@ class State(NamedTuple):
     """A code, and how many columns the next step may move."""
 
     counts: Array  # [2**d]
-    terms: Array  # [2**d], of the word sum
+    terms: Array  # [2**d], of the weight enumerator
     score: Array  # infinite while the length is wrong
     width: Array  # even; zero at a local minimum
 
 
 def _scored(counts: Array, width: Array, landscape: Landscape) -> State:
     exponents = landscape.beta * walsh(counts.astype(jnp.float32))
-    terms, score = word_terms(exponents, nonzero_words(counts.size), landscape.steep)
+    terms, score = weight_terms(exponents, nonzero_codewords(counts.size), landscape.steep)
     return State(counts, terms, jnp.where(counts.sum() == landscape.n, score, jnp.inf), width)
 
 
@@ -37,7 +42,7 @@ def step(state: State, landscape: Landscape) -> State:
     field = walsh(state.terms)
     drop_cost, drops = lowest_by_lane(jnp.where(state.counts > 0, -field, jnp.inf), _CANDIDATES)
     add_cost, adds = lowest_by_lane(
-        jnp.where(nonzero_words(field.size) > 0, field, jnp.inf), _CANDIDATES
+        jnp.where(nonzero_codewords(field.size) > 0, field, jnp.inf), _CANDIDATES
     )
     candidates = jnp.concatenate([drops, adds])
     signs = jnp.where(jnp.arange(candidates.size) < drops.size, jnp.int32(-1), jnp.int32(1))

@@ -1,7 +1,7 @@
-"""What every search kernel shares: the word sum in float32, and quick random choices.
+"""What every search kernel shares: the weight enumerator in float32, and quick random choices.
 
-With W the Walsh transform of the column counts, a word has weight (n - W) / 2, so the word sum
-rises with the sum of exp(beta W) over the nonzero words, where beta = -ln(rho) / 2.
+With W the Walsh transform of the column counts, a codeword has weight (n - W) / 2, so the weight enumerator
+rises with the sum of exp(beta W) over the nonzero codewords, where beta = -ln(rho) / 2.
 """
 
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ class Landscape(NamedTuple):
 
     n: Scalar
     beta: Scalar
-    steep: Scalar  # whether a few words of low weight decide the sum
+    steep: Scalar  # whether a few codewords of low weight decide the sum
 
 
 def landscape_of(n: int, beta: float) -> Landscape:
@@ -32,16 +32,16 @@ def landscape_of(n: int, beta: float) -> Landscape:
     return Landscape(np.int32(n), np.float32(beta), np.bool_(beta**2 * n > 4))
 
 
-def word_terms(exponents: Array, words: Array, steep: ArrayLike) -> tuple[Array, Array]:
-    """Terms of the word sum, and a score that rises with the logarithm of the sum.
+def weight_terms(exponents: Array, codewords: Array, steep: ArrayLike) -> tuple[Array, Array]:
+    """Terms of the weight enumerator, and a score that rises with the logarithm of the sum.
 
-    `words` is the number of words that have each exponent. Steep terms are divided by the largest,
+    `codewords` is the number of codewords that have each exponent. Steep terms are divided by the largest,
     against overflow. Others have 1 subtracted, since the codes differ only in their last digits.
     """
-    shift = jnp.where(steep, jnp.where(words > 0, exponents, -jnp.inf).max(), 0)
+    shift = jnp.where(steep, jnp.where(codewords > 0, exponents, -jnp.inf).max(), 0)
     powers = exp_less_one(jnp.minimum(exponents - shift, _LARGEST_EXPONENT), unless=steep)
-    terms = words * powers
-    mean = terms.sum() / words.sum()
+    terms = codewords * powers
+    mean = terms.sum() / codewords.sum()
     return terms, jnp.where(steep, shift + jnp.log(mean), jnp.log1p(mean))
 
 
@@ -57,8 +57,8 @@ def exp_less_one(x: Array, unless: ArrayLike) -> Array:
     return jnp.where(jnp.abs(x) < series_reach, series, jnp.exp(x) - one)
 
 
-def nonzero_words(size: int) -> Array:
-    """One of every word but the zero word, [size]."""
+def nonzero_codewords(size: int) -> Array:
+    """One of every codeword but the zero codeword, [size]."""
     return (jnp.arange(size, dtype=jnp.int32) > 0).astype(jnp.float32)
 
 

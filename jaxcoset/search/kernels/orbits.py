@@ -1,6 +1,6 @@
 """Tabu search over codes that are unions of a group's orbits.
 
-A group leaves few distinct words, so one small matrix product prices a swap of any two orbits
+A group leaves few distinct codewords, so one small matrix product prices a swap of any two orbits
 exactly. Orbits may differ in size: a wrong length is charged what it will cost to repair.
 """
 
@@ -19,7 +19,7 @@ from jaxcoset.search.kernels.landscape import (
     exp_less_one,
     lowest_entry,
     next_random,
-    word_terms,
+    weight_terms,
 )
 
 STEPS_PER_LEG = 16
@@ -32,9 +32,9 @@ _STAY_TENURE = 4
 class OrbitTable(NamedTuple):
     """A group's action, padded with empty orbits. Orbit 0 is empty too, and stands for no move."""
 
-    spectra: ArrayLike  # [orbits, word orbits], the Walsh transform of each orbit of points
+    spectra: ArrayLike  # [orbits, codeword orbits], the Walsh transform of each orbit of points
     sizes: ArrayLike  # [orbits]
-    words: ArrayLike  # [word orbits], their sizes
+    codewords: ArrayLike  # [codeword orbits], their sizes
 
 
 class Repair(NamedTuple):
@@ -47,15 +47,15 @@ class Repair(NamedTuple):
 class Factors(NamedTuple):
     """What moving each orbit multiplies the terms by, less one unless the landscape is steep."""
 
-    add: Array  # [word orbits, orbits]
-    drop: Array  # [orbits, word orbits]
+    add: Array  # [codeword orbits, orbits]
+    drop: Array  # [orbits, codeword orbits]
 
 
 class State(NamedTuple):
     """A walk, and the best union that it has passed."""
 
     chosen: Array  # [orbits]
-    spectrum: Array  # [word orbits]
+    spectrum: Array  # [codeword orbits]
     excess: Array
     frozen_until: Array  # [orbits]
     random: Array
@@ -73,15 +73,15 @@ def step(
     state: State, table: OrbitTable, factors: Factors, landscape: Landscape, repair: Repair
 ) -> State:
     """Make the best allowed move: drop an orbit, add one, or both."""
-    spectra, sizes, words = (jnp.asarray(part) for part in table)
+    spectra, sizes, codewords = (jnp.asarray(part) for part in table)
     orbits = jnp.arange(sizes.size, dtype=jnp.int32)
-    terms, score = word_terms(
-        landscape.beta * state.spectrum + repair.slope * state.excess, words, landscape.steep
+    terms, score = weight_terms(
+        landscape.beta * state.spectrum + repair.slope * state.excess, codewords, landscape.steep
     )
     score += _charge(state.excess, landscape, repair)
     record = score < state.best_score
     one = jnp.where(landscape.steep, 0, jnp.float32(1))
-    shares = terms + one * words
+    shares = terms + one * codewords
     shares /= shares.sum()
 
     free = state.frozen_until <= state.time

@@ -13,8 +13,8 @@ from jaxcoset.search.kernels.landscape import (
     lowest_by_lane,
     lowest_entry,
     next_random,
-    nonzero_words,
-    word_terms,
+    nonzero_codewords,
+    weight_terms,
 )
 
 STEPS_PER_LEG = 32
@@ -57,8 +57,8 @@ def step(state: State, landscape: Landscape) -> State:
     state = _apply_pending(state)
     points = jnp.arange(state.counts.size, dtype=jnp.int32)
     excess = state.spectrum[0].astype(jnp.int32) - landscape.n
-    terms, score = word_terms(
-        landscape.beta * state.spectrum, nonzero_words(points.size), landscape.steep
+    terms, score = weight_terms(
+        landscape.beta * state.spectrum, nonzero_codewords(points.size), landscape.steep
     )
     record = (score < state.best_score) & (excess == 0)
     field = walsh(terms)

@@ -1,0 +1,131 @@
+"""What a descent follows in place of the objective that it is given.
+
+A guide is a function of `filled`, each column's n q less its full copies, which lies in [0, 1].
+For a built-in objective it has the same downhill direction, but cannot overflow or underflow.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from types import FunctionType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcoset.algebra.subspaces.walsh import walsh, with_origin
+from jaxcoset.descent.geometry import Box
+from jaxcoset.errors import InputError
+from jaxcoset.objectives.arguments import loss_arguments
+from jaxcoset.objectives.leakage import (
+    STEEPEST_LOG_POWER,
+    chi2,
+    chi2_logs,
+    equivocation_loss,
+    missing_rank,
+)
+
+Objective = Callable[[Array, Array, Any], Array]  # of q, n and eps
+Guide = Callable[[Array, Box, Any], Array]  # of filled, the constraints and eps
+
+# The natural logarithm of a guide's scale is held within this, far inside float32's range of 88.
+_LOG_SCALE_LIMIT = 20.0
+
+
+@dataclass(frozen=True)
+class Direct:
+    """The guide that is just the objective. Equal ones share compiled code."""
+
+    objective: Callable[..., Array]
+    keywords: tuple[tuple[str, Hashable], ...] = ()
+
+    def __call__(self, filled: Array, box: Box, eps: Any) -> Array:
+        return self.objective((box.copies + filled) / box.n, box.n, eps, **dict(self.keywords))
+
+
+def guide_for(objective: Objective) -> Guide:
+    """The guide of a user's objective, fit to be a static argument of `jit`."""
+    if not callable(objective):
+        raise InputError(f"objective must be a function of (q, n, eps); got {objective!r}")
+    function, keywords = _unwrapped(objective)
+    # A back end changes how a built-in objective is summed, and not what it is.
+    is_plain = keywords in ((), (("backend", "factored"),), (("backend", "sparse"),))
+    if function is chi2 and is_plain:
+        return _chi2_guide
+    if function is equivocation_loss and is_plain:
+        return _loss_guide
+    if isinstance(function, FunctionType | jax.stages.Wrapped):
+        return Direct(function, keywords)
+    # An object may have changed since its last use, so a new wrapper has it traced afresh.
+    return Direct(lambda q, n, eps: objective(q, n, eps))
+
+
+def _unwrapped(objective: Objective) -> tuple[Callable, tuple]:
+    """The function and keywords of a `partial` that holds only values that cannot change."""
+    if not isinstance(objective, partial) or objective.args:
+        return objective, ()
+    if not all(isinstance(value, str | int | float) for value in objective.keywords.values()):
+        return objective, ()
+    return objective.func, tuple(sorted(objective.keywords.items()))
+
+
+@jax.custom_jvp
+def _bend(x: Array) -> Array:
+    """exp(x) less its tangent at zero, whose slope keeps its digits near zero."""
+    return jnp.expm1(x) - x
+
+
+_bend.defjvps(lambda tangent, _, x: jnp.expm1(x) * tangent)
+
+
+def _codeword_guide(filled: Array, box: Box, log_base: Array, log_front: Array) -> Array:
+    """exp(log_front) times the sum of base^weight, less a part that is the same for every code."""
+    exponents = -log_base / 2 * walsh(with_origin(filled))[1:]
+    largest = lax.stop_gradient(exponents.max())
+    log_scale = log_front + log_base * (box.n + box.copies) / 2 + largest
+    scale = jnp.exp(jnp.clip(log_scale, -_LOG_SCALE_LIMIT, _LOG_SCALE_LIMIT))
+    return scale * _bend(exponents - largest).sum()
+
+
+def _chi2_guide(filled: Array, box: Box, eps: Array) -> Array:
+    log_front, log_ratio = chi2_logs(box.n, eps, filled.size.bit_length())
+    return _codeword_guide(filled, box, log_ratio, log_front)
+
+
+def _loss_guide(filled: Array, box: Box, eps: Array) -> Array:
+    if filled.dtype == jnp.float64 or jax.default_backend() == "tpu":
+        return _scaled_loss(filled, box, eps)
+    return _widened_loss(filled, box, eps)
+
+
+def _scaled_loss(filled: Array, box: Box, eps: Array) -> Array:
+    loss_arguments(filled, box.n, eps)
+    log_eps = jnp.log(eps)
+    gentle_log_eps = jnp.maximum(log_eps, STEEPEST_LOG_POWER / box.n)
+    lost = missing_rank((box.copies + filled) / box.n, box.n, gentle_log_eps)
+    size = lax.stop_gradient(jnp.log(jnp.abs(lost)))
+    by_subspaces = lost * jnp.exp(jnp.clip(size, -_LOG_SCALE_LIMIT, _LOG_SCALE_LIMIT) - size)
+    # Where the sum over subspaces would underflow, the hyperplanes are all of it.
+    by_hyperplanes = _codeword_guide(filled, box, log_eps, jnp.zeros_like(log_eps))
+    return jnp.where(log_eps < gentle_log_eps, by_hyperplanes, by_subspaces)
+
+
+@jax.custom_batching.sequential_vmap
+def _wide_value_and_slope(filled: Array, box: Box, eps: Array) -> tuple[Array, Array]:
+    """The loss cancels too much for float32, so it alone is computed in float64."""
+    with jax.enable_x64(True):
+        wide = jax.tree.map(lambda leaf: leaf.astype(jnp.float64), (filled, box, eps))
+        value, slope = jax.value_and_grad(_scaled_loss)(*wide)
+        return value.astype(filled.dtype), (slope - slope.mean()).astype(filled.dtype)
+
+
+@jax.custom_jvp
+def _widened_loss(filled: Array, box: Box, eps: Array) -> Array:
+    return _wide_value_and_slope(filled, box, eps)[0]
+
+
+@_widened_loss.defjvp
+def _widened_loss_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    value, slope = _wide_value_and_slope(*primals)
+    return value, (slope * tangents[0]).sum()

@@ -1,0 +1,118 @@
+"""One way to call every optax optimizer, and clear refusals of those that cannot serve."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from jaxcoset.errors import InputError
+
+Optimizer = optax.GradientTransformation | Callable[..., optax.GradientTransformation]
+
+_LINE_SEARCHES = (optax.ScaleByZoomLinesearchState, optax.ScaleByBacktrackingLinesearchState)
+
+
+class LocalModel(NamedTuple):
+    """The function that an optimizer is shown at one step."""
+
+    value: Array
+    gradient: Array  # [points]
+    function: Callable[[Array], Array]
+
+
+def check_kind(optimizer: Any, hyperparameters: Mapping[str, Any] | None) -> None:
+    """Refuse what is neither an optimizer nor a way to build one."""
+    if not hasattr(optimizer, "update") and not (callable(optimizer) and hyperparameters):
+        raise InputError(
+            "optimizer must be an optax optimizer: pass optax.adam(0.1), or optax.adam with "
+            "hyperparameters={'learning_rate': 0.1}"
+        )
+
+
+def built(given: Any, hyperparameters: dict[str, Array]) -> optax.GradientTransformationExtraArgs:
+    """The optimizer with its hyperparameters, which may be traced."""
+    if not hasattr(given, "update"):
+        try:
+            return optax.with_extra_args_support(given(**hyperparameters))
+        except TypeError as error:
+            raise InputError(
+                f"the optimizer cannot be built from these hyperparameters ({error}): pass only "
+                "its real numbers by name, and fix the rest with functools.partial"
+            ) from error
+
+    def init(filled: Array) -> optax.OptState:
+        memory = given.init(filled)
+        if not hyperparameters:
+            return memory
+        injected = getattr(memory, "hyperparams", {})
+        if missing := sorted(hyperparameters.keys() - injected.keys()):
+            raise InputError(
+                f"the optimizer has no injected {missing[0]}: pass the function that builds it, "
+                "such as optax.adam, or build it with optax.inject_hyperparams"
+            )
+        return memory._replace(hyperparams=injected | hyperparameters)
+
+    return optax.GradientTransformationExtraArgs(init, optax.with_extra_args_support(given).update)
+
+
+def update(
+    optimizer: optax.GradientTransformationExtraArgs,
+    model: LocalModel,
+    memory: optax.OptState,
+    filled: Array,
+) -> tuple[Array, optax.OptState]:
+    """The optimizer's next update [points] and its new memory."""
+    if _holds(memory, optax.LookaheadState):
+        raise InputError(
+            "optax.lookahead keeps a second copy of q, which the projection cannot follow: "
+            "pass its fast optimizer alone"
+        )
+    try:
+        updates, memory = _call(optimizer, model, memory, filled)
+    except (AttributeError, IndexError, TypeError, ValueError) as error:
+        raise InputError(_unusable(f"{type(error).__name__}: {error}")) from error
+    if jnp.shape(updates) != filled.shape:
+        raise InputError(_unusable(f"its update has shape {jnp.shape(updates)}"))
+    if not _holds(memory, _LINE_SEARCHES):
+        return updates, memory
+    # Negative curvature can leave a memory that only points uphill, so start afresh.
+    went_down = ((updates * model.gradient).sum() < 0) & (
+        model.function(filled + updates) < model.value
+    )
+    restarted = (jnp.zeros_like(updates), optimizer.init(filled))
+    return jax.tree.map(partial(jnp.where, went_down), (updates, memory), restarted)
+
+
+def _call(
+    optimizer: optax.GradientTransformationExtraArgs,
+    model: LocalModel,
+    memory: optax.OptState,
+    filled: Array,
+) -> tuple[Array, optax.OptState]:
+    """Optimizers name what they need in different ways, and not all ignore the rest."""
+    extras: dict[str, Any]
+    if isinstance(memory, optax.contrib.SAMState):
+        extras = {"grad_fn": lambda x, _: jax.grad(model.function)(x)}
+    elif _holds(memory, optax.contrib.HutchinsonState):
+        extras = {"obj_fn": model.function}
+    else:
+        extras = {"value": model.value, "grad": model.gradient, "value_fn": model.function}
+    return optimizer.update(model.gradient, memory, filled, **extras)
+
+
+def _holds(memory: optax.OptState, kinds: type | tuple[type, ...]) -> bool:
+    def is_kind(part: Any) -> bool:
+        return isinstance(part, kinds)
+
+    return any(map(is_kind, jax.tree.leaves(memory, is_leaf=is_kind)))
+
+
+def _unusable(cause: str) -> str:
+    return (
+        f"the optimizer cannot update one vector from its gradient ({' '.join(cause.split())[:150]}): "
+        "pass one that needs no batch of examples and no extra arguments, such as optax.adam(0.1)"
+    )

@@ -1,0 +1,72 @@
+"""What every way to make a code gives back."""
+
+from collections.abc import Generator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcoset.algebra import columns
+from jaxcoset.algebra.gf2 import Bits, Integers
+from jaxcoset.analysis.exact import sums
+from jaxcoset.analysis.exact.sums import Terms
+from jaxcoset.inputs.problem import Problem
+
+Work = Generator[float, None, None]  # yields the share that is done
+
+
+class Outcome(NamedTuple):
+    """A code, and what found it."""
+
+    small_side: Bits  # [d, n]
+    terms: Terms | None  # of the metric's sum, if the maker has counted them
+    strategy: str
+
+
+class Trace(NamedTuple):
+    """The course of a design.
+
+    Attributes:
+        positions: Rounds of the descent, or shares of the search's work, (points,).
+        values: n q for the descent, (points, entries); log2 of chi2 for a search, (points,).
+    """
+
+    positions: NDArray
+    values: NDArray
+
+
+class Maker(Protocol):
+    """A way to make a code."""
+
+    def run(self) -> Work:
+        """Do the work in pieces that are short enough to interrupt."""
+
+    def best(self) -> Outcome:
+        """The best code so far."""
+
+    def trace(self) -> Trace:
+        """The course so far."""
+
+
+class Counted(NamedTuple):
+    """The column counts [2**d] of a small side, their terms, and what found them."""
+
+    counts: Integers
+    terms: Terms
+    strategy: str
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(columns.matrix_of(self.counts), self.terms, self.strategy)
+
+
+def counted(problem: Problem, counts: NDArray, strategy: str) -> Counted:
+    """Mend the rank of some columns, and count their terms."""
+    counts = columns.with_full_rank(counts)
+    return Counted(counts, sums.metric_terms(problem.metric, counts), strategy)
+
+
+def trace_of(records: list[tuple[float, float]]) -> Trace:
+    """The trace of a search, from its pairs of position and value."""
+    positions, values = np.reshape(records, (-1, 2)).T
+    return Trace(positions, values)

@@ -1,0 +1,87 @@
+"""What differs by metric, in one record each. Only the standard library is imported.
+
+On erasures every metric rises with a sum of powers of one base, which has the same form on both
+sides of a code. The sum runs over the subspaces of the small side down to some codimension. With
+codimension one alone it is the weight enumerator; with all of them, the expected missing rank.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from jaxcoset.inputs import checks, limits
+from jaxcoset.inputs.size import Size
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A figure of leakage that a design can minimise."""
+
+    name: str
+    from_weights: bool  # whether the weight enumerator decides it; otherwise all subspaces do
+    largest_dimension: int  # up to which it is exact at any length
+    largest_sparse_dimension: int  # up to which its incidence matrix fits in a few hundred MB
+    # Its good codes have a low weight enumerator at one of these multiples of chi2's beta.
+    beta_factors: tuple[float, ...]
+    # The base is eps / divisor(eps) on the generator side, and 1 - eps on the other.
+    divisor: Callable[[Any], Any]
+    # On the generator side, the leak is slope * sum + intercept.
+    generator_line: Callable[[Size, Decimal], tuple[Decimal, Decimal]]
+    # The metric's own value, from the leak and k.
+    from_leak: Callable[[Decimal, int], Decimal] = lambda leak, _: leak
+
+    def base(self, size: Size, eps: float) -> Decimal:
+        """The number whose powers are summed, in the current decimal context."""
+        erased = Decimal(eps)
+        return 1 - erased if size.parity_side else erased / self.divisor(erased)
+
+    def log_base(self, size: Size, eps: float) -> float:
+        """The natural logarithm of `base`, accurate at both ends of eps."""
+        if size.parity_side:
+            return math.log1p(-eps)
+        return math.log(eps) - math.log1p(self.divisor(Decimal(eps)) - 1)
+
+    def line(self, size: Size, eps: float) -> tuple[Decimal, Decimal]:
+        """The slope and the intercept of the leak in the sum, in the current decimal context."""
+        if size.parity_side:
+            return Decimal(1), Decimal(0)
+        return self.generator_line(size, Decimal(eps))
+
+    def leak(self, size: Size, eps: float, total: Decimal) -> Decimal:
+        """chi2 or the loss, given the sum of powers, in the current decimal context."""
+        slope, intercept = self.line(size, eps)
+        return slope * total + intercept
+
+
+def _chi2_line(size: Size, eps: Decimal) -> tuple[Decimal, Decimal]:
+    slope = (2 - eps) ** size.n / Decimal(2) ** size.kappa
+    return slope, slope - 1
+
+
+CHI2 = Metric(
+    name="chi2",
+    from_weights=True,
+    largest_dimension=limits.WEIGHTS_DIMENSION,
+    largest_sparse_dimension=12,
+    beta_factors=(1.0,),
+    divisor=lambda eps: 2 - eps,
+    generator_line=_chi2_line,
+)
+EQUIVOCATION_LOSS = Metric(
+    name="equivocation_loss",
+    from_weights=False,
+    largest_dimension=limits.SUBSPACES_DIMENSION,
+    largest_sparse_dimension=8,
+    beta_factors=(0.75, 1.0, 0.5),
+    divisor=lambda _: 1,
+    generator_line=lambda size, eps: (Decimal(1), size.n * (1 - eps) - size.kappa),
+)
+
+METRICS = {metric.name: metric for metric in (CHI2, EQUIVOCATION_LOSS)}
+
+
+def checked_metric(name: Any) -> Metric:
+    """The metric that a user names."""
+    return METRICS[checks.one_of("metric", name, METRICS)]
