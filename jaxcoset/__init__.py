@@ -6,7 +6,7 @@ Names load on first use, so that the command starts without JAX.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from jaxcoset.errors import InputError
+from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.version import __version__
 
 if TYPE_CHECKING:
@@ -60,6 +60,7 @@ __all__ = [
     "Design",
     "DesignInterrupted",
     "InputError",
+    "InputWarning",
     "Report",
     "Simulation",
     "__version__",

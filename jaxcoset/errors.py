@@ -1,5 +1,9 @@
-"""The one error that the package raises for bad input."""
+"""The error for bad input, and the warning for doubtful input."""
 
 
 class InputError(ValueError):
     """An argument or a file cannot be used. The message names the cause and the remedy."""
+
+
+class InputWarning(UserWarning):
+    """Something was guessed or left out. The message says what."""

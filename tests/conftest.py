@@ -1,10 +1,17 @@
 import jax
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    phases=[Phase.explicit, Phase.generate],
+)
 settings.load_profile("seeded")
 
 

@@ -15,6 +15,7 @@ from jaxcoset.analysis.exact.ranks import Floats
 from jaxcoset.analysis.figures import Figures, certain_figures, exact_figures, sampled_figures
 from jaxcoset.analysis.sampled.sampling import Sampler
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
+from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks, limits
 from jaxcoset.inputs.size import Size
 from jaxcoset.metrics import CHI2
@@ -84,6 +85,8 @@ def evaluate(
     that cannot be exact; by default the sampling takes a second or two for each `eps`.
     """
     size = size_of(code)
+    if size.n > limits.LENGTH:
+        raise InputError(f"the code has n = {size.n}, past the limit of 2^20 for evaluate")
     at_capacity = size.k / size.n
     given = np.asarray(at_capacity if eps is None else eps, object)
     rates = checks.erasure_rates(given.ravel(), closed=True)

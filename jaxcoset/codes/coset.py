@@ -3,6 +3,7 @@
 import copy
 import math
 import secrets
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.bits import as_blocks, as_matrix
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError
+from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.inputs import checks, limits
 from jaxcoset.inputs.size import Size
 
@@ -53,7 +54,7 @@ class CosetCode:
                 f"{name} has rank {rank} and n = {n} columns, which {fault}: "
                 f"kappa must be from 1 to n - 1{hint}"
             )
-        self._matrix = _frozen(matrix[reduced.independent])
+        self._matrix = frozen(matrix[reduced.independent])
         self._pivots = reduced.pivots
         self._is_free = np.ones(n, bool)
         self._is_free[reduced.pivots] = False
@@ -98,7 +99,15 @@ class CosetCode:
                 f"q has 2**kappa - 1 entries, so kappa must be at most {limits.WEIGHTS_DIMENSION}; "
                 f"this code has kappa = {self.kappa}: use evaluate"
             )
-        return columns.counts_of(self.generator_matrix)[1:] / self.n
+        counts = columns.counts_of(self.generator_matrix)
+        if counts[0]:
+            warnings.warn(
+                f"q leaves out this code's {counts[0]} zero columns, so the metrics of q are not "
+                "the code's: use evaluate",
+                InputWarning,
+                stacklevel=2,
+            )
+        return counts[1:] / self.n
 
     def encode(self, messages: ArrayLike, random_bits: ArrayLike | None = None) -> Bits:
         """Hide messages [..., k] in words [..., n].
@@ -146,6 +155,11 @@ class CosetCode:
             self._complement, other._matrix
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles and copies bring their arrays back writable.
+        for name, value in state.items():
+            vars(self)[name] = frozen(value) if isinstance(value, np.ndarray) else value
+
     def __hash__(self) -> int:
         return hash((self.n, self.kappa))
 
@@ -161,7 +175,7 @@ class CosetCode:
     def _complement(self) -> Bits:
         rows = self.n - len(self._matrix)
         checks.matrix_size(rows, self.n, "the large matrix of this code")
-        return _frozen(self._joined(self._redundancy.T, np.eye(rows, dtype=np.uint8)))
+        return frozen(self._joined(self._redundancy.T, np.eye(rows, dtype=np.uint8)))
 
     @cached_property
     def _unmix(self) -> Bits:
@@ -188,6 +202,17 @@ def defining_matrix(code: CosetCode) -> tuple[Bits, bool]:
     return code._matrix, code._from_checks
 
 
+def decodable_basis(parity_checks: Bits) -> Bits:
+    """The basis of these checks that a code built from their generator decodes with."""
+    return np.ascontiguousarray(gf2.echelon(parity_checks[:, ::-1]).rows[::-1, ::-1])
+
+
+def generator_fixes_decoder(code: CosetCode) -> bool:
+    """Whether `CosetCode(code.generator_matrix)` decodes as the code does."""
+    matrix, from_checks = defining_matrix(code)
+    return not from_checks or np.array_equal(matrix, decodable_basis(matrix))
+
+
 def code_of_counts(size: Size, counts: NDArray, provenance: Mapping[str, Any]) -> CosetCode:
     """The code whose small side has these columns, mended to full rank if need be."""
     return code_of_small_side(size, columns.matrix_of(columns.with_full_rank(counts)), provenance)
@@ -199,6 +224,7 @@ def code_of_small_side(size: Size, matrix: Bits, provenance: Mapping[str, Any]) 
     return build(matrix, provenance=provenance)
 
 
-def _frozen(matrix: Bits) -> Bits:
+def frozen(matrix: Bits) -> Bits:
+    """The same array, read-only."""
     matrix.flags.writeable = False
     return matrix

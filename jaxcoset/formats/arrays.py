@@ -43,7 +43,17 @@ def checked_matrix(name: str, array: Any) -> Bits:
         # SciPy skips this check when the matrix claims to be empty.
         if (np.diff(array.indptr) < 0).any():
             raise ValueError("its sparse indices are out of order")
+    elif _looks_like_coordinates(array):
+        raise InputError(
+            f"{name} is {array.shape[0]} x {array.shape[1]} with entries above 1; if these are "
+            "pairs of coordinates, save them with scipy.sparse.save_npz or as Matrix Market"
+        )
     return as_matrix(name, array)
+
+
+def _looks_like_coordinates(array: Any) -> bool:
+    is_pairs = isinstance(array, np.ndarray) and 2 in array.shape and array.dtype.kind in "iuf"
+    return bool(is_pairs and array.size and array.min() >= 0 and array.max() > 2)
 
 
 def read_npy(content: bytes) -> Bits:
@@ -100,7 +110,7 @@ def _load(file: IO[bytes], name: str) -> Bits:
     if len(shape) != 2:
         raise InputError(f"{name} has shape {shape}, but a matrix has two axes")
     checks.matrix_size(shape[0], shape[1], name)
-    return as_matrix(name, np.lib.format.read_array(file, allow_pickle=False))
+    return checked_matrix(name, np.lib.format.read_array(file, allow_pickle=False))
 
 
 def _load_sparse(content: bytes, shapes: dict[str, tuple[int, ...]]) -> Bits:

@@ -11,6 +11,10 @@ _GENERATOR_NAME = re.compile(r"g|g[\d_]\w*|gen|generator\w*", re.IGNORECASE)
 _CHECK_NAME = re.compile(r"h|h[\d_]\w*|pcm|(parity|check)\w*", re.IGNORECASE)
 
 
+_ROLE = re.compile(r"parity|generator", re.IGNORECASE)
+_MOST_LISTED = 8
+
+
 class Found(NamedTuple):
     """A matrix in a file. It is checked and built only if it is chosen."""
 
@@ -18,6 +22,16 @@ class Found(NamedTuple):
     load: Callable[[], Bits]
     line: int | None = None
     notes: tuple[str, ...] = ()
+    is_sized: bool = False  # whether a size line of its own vouches for it
+    usual_side: str | None = None  # its format, if that mostly holds parity-check matrices
+    # Holds the rest of the file against the matrix and its rank, and gives more notes.
+    review: Callable[[Bits, int], list[str]] = lambda matrix, rank: []
+
+
+def role_in(title: str) -> str | None:
+    """The word in a title that says which side of a code follows."""
+    role = _ROLE.search(title)
+    return role[0].lower() if role else None
 
 
 def is_named_as(name: str | None, parity_check: bool) -> bool:
@@ -26,28 +40,44 @@ def is_named_as(name: str | None, parity_check: bool) -> bool:
 
 
 def choose(found: list[Found], parity_check: bool, wanted: str | int | None) -> Found:
-    """The matrix that was asked for, the only one, or the only one named like the wanted side."""
+    """The matrix that was asked for, or the only one. Any other choice is a guess, and is noted."""
     if not found:
         raise InputError("it holds no matrix of zeros and ones")
-    listing = ", ".join(
-        f"{one.name or f'number {place}'}{f' (line {one.line})' if one.line else ''}"
-        for place, one in enumerate(found[:8], 1)
-    ) + ", ..." * (len(found) > 8)
     if wanted is not None:
         matches = [
             one for place, one in enumerate(found, 1) if str(wanted) in (one.name, str(place))
         ]
         if not matches:
-            raise InputError(f"it has no matrix {wanted!r}; it holds {listing}")
-    else:
-        matches = (
-            found
-            if len(found) == 1
-            else [one for one in found if is_named_as(one.name, parity_check)]
-        )
+            raise InputError(f"it has no matrix {wanted!r}; it holds {_listing(found)}")
+        return _only(matches, found)
+    if len(found) == 1:
+        return found[0]
+    chosen = _only(
+        [one for one in found if one.name == ("H" if parity_check else "G")]
+        or [one for one in found if is_named_as(one.name, parity_check)]
+        or [one for one in found if one.is_sized],
+        found,
+    )
+    note = (
+        f"it holds {len(found)} matrices: {_listing(found)}; "
+        f"{chosen.name or f'number {found.index(chosen) + 1}'} was taken (--matrix picks another)"
+    )
+    return chosen._replace(notes=(*chosen.notes, note))
+
+
+def _only(matches: list[Found], found: list[Found]) -> Found:
     if len(matches) != 1:
+        example = found.index(matches[0]) + 1 if matches else 1
         raise InputError(
-            f"it holds {len(found)} matrices: {listing}; choose one by name or number "
-            "with --matrix (in Python, matrix=)"
+            f"it holds {len(found)} matrices: {_listing(found)}; choose one by name or by number, "
+            f"as in --matrix {example} (in Python, matrix={example})"
         )
     return matches[0]
+
+
+def _listing(found: list[Found]) -> str:
+    names = []
+    for place, one in enumerate(found[:_MOST_LISTED], 1):
+        name = one.name or f"number {place}"
+        names.append(f"{name} (line {one.line})" if one.line else name)
+    return ", ".join(names + (["..."] if len(found) > _MOST_LISTED else []))

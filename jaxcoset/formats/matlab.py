@@ -16,7 +16,10 @@ _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
 _SPARSE_CLASS, _COMPLEX_FLAG = 5, 0x800
-_NUMBER_CLASSES = ("double", "single", "logical", "sparse", "int", "uint")
+_NUMBER_CLASSES = range(_SPARSE_CLASS, 16)
+# Enough for the flags, the shape and the name of a variable.
+_HEAD_BYTES = 4096
+_LARGEST_VARIABLE_BYTES = 8 * limits.MATRIX_ENTRIES + _HEAD_BYTES
 
 
 def is_mat(content: bytes) -> bool:
@@ -25,55 +28,55 @@ def is_mat(content: bytes) -> bool:
 
 
 def find_mat(content: bytes) -> list[Found]:
-    """The numeric variables that could be a code's matrix."""
-    import scipy.io
-
+    """The numeric variables that could be a code's matrix. Others, such as objects, are not opened."""
     if 2 in content[124:126]:
         raise InputError("it is a MATLAB 7.3 (HDF5) file; save it again with save(..., '-v7')")
+    order, found = "<" if content[126:128] == b"IM" else ">", []
     with damage_reported(".mat"):
-        variables = scipy.io.whosmat(io.BytesIO(content))
-    matrices = [
-        (place, name, shape)
-        for place, (name, shape, kind) in enumerate(variables)
-        if kind.startswith(_NUMBER_CLASSES)
-        and len(shape) == 2
-        and shape[1] > 1
-        and not name.startswith("__")
-    ]
-    return [
-        Found(name, partial(_load, content, place, name, shape)) for place, name, shape in matrices
-    ]
+        for kind, stored in _elements(content[_HEADER_BYTES:], order):
+            parts = _elements(_body(kind, stored, _HEAD_BYTES), order)
+            if _flags(next(parts)[1], order) & 0xFF not in _NUMBER_CLASSES:
+                continue
+            sizes, name = next(parts)[1], next(parts)[1].decode("latin-1")
+            shape = struct.unpack(f"{order}{len(sizes) // 4}i", sizes)
+            if name and len(shape) == 2 and shape[1] > 1:
+                load = partial(_load, content[:_HEADER_BYTES], kind, stored, name, shape, order)
+                found.append(Found(name, load))
+    return found
 
 
-def _load(content: bytes, place: int, name: str, shape: tuple[int, int]) -> Bits:
+def _load(header: bytes, kind: int, stored: bytes, name: str, shape: tuple, order: str) -> Bits:
     import scipy.io
 
-    checks.matrix_size(*shape, name)
-    order = "<" if content[126:128] == b"IM" else ">"
+    checks.matrix_size(shape[0], shape[1], name)
     with damage_reported(".mat"):
-        variable = _variable(content, place, order)
-        alone = (
-            content[:_HEADER_BYTES] + struct.pack(f"{order}II", _MATRIX, len(variable)) + variable
-        )
+        body = _body(kind, stored, _LARGEST_VARIABLE_BYTES)
+        _check_tags(body, order)
+        alone = header + struct.pack(f"{order}II", _MATRIX, len(body)) + body
         # By default SciPy converts a sparse matrix, and so follows its indices before any check.
         return checked_matrix(name, scipy.io.loadmat(io.BytesIO(alone), spmatrix=False)[name])
 
 
-def _variable(content: bytes, place: int, order: str) -> bytes:
-    """One variable, unpacked within the limit and with its tags checked: SciPy crashes on bad ones."""
-    kind, body = list(_elements(content[_HEADER_BYTES:], order))[place]
-    if kind == _COMPRESSED:
-        unpacked = zlib.decompressobj().decompress(body, 8 * limits.MATRIX_ENTRIES + 2**20)
-        kind, body = next(_elements(unpacked, order))
-    parts = list(_elements(body, order))
-    (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
-    expected = 3 + (3 if flags & 0xFF == _SPARSE_CLASS else 1) + bool(flags & _COMPLEX_FLAG)
-    is_numeric = _SPARSE_CLASS <= flags & 0xFF <= 15 and all(
-        kind in _NUMBER_TYPES for kind, _ in parts[3:]
-    )
-    if kind != _MATRIX or len(parts) != expected or len(parts[0][1]) != 8 or not is_numeric:
+def _body(kind: int, stored: bytes, most_bytes: int) -> bytes:
+    """The start of a variable, unpacked and without its own tag."""
+    if kind not in (_MATRIX, _COMPRESSED):
         raise ValueError("a variable is malformed")
-    return body
+    return (
+        zlib.decompressobj().decompress(stored, most_bytes)[8:] if kind == _COMPRESSED else stored
+    )
+
+
+def _flags(part: bytes, order: str) -> int:
+    return struct.unpack(f"{order}II", part)[0]
+
+
+def _check_tags(body: bytes, order: str) -> None:
+    """SciPy crashes on bad tags."""
+    parts = list(_elements(body, order))
+    flags = _flags(parts[0][1], order)
+    arrays = (3 if flags & 0xFF == _SPARSE_CLASS else 1) + bool(flags & _COMPLEX_FLAG)
+    if len(parts) != 3 + arrays or any(kind not in _NUMBER_TYPES for kind, _ in parts[3:]):
+        raise ValueError("a variable is malformed")
 
 
 def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:

@@ -1,16 +1,20 @@
 """Read a code from any supported file, by its content."""
 
 import os
+import warnings
+from pathlib import Path
 from typing import NamedTuple
 
 from jaxcoset.codes.coset import CosetCode, defining_matrix
-from jaxcoset.errors import InputError
+from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.formats import arrays, matlab, native
 from jaxcoset.formats.found import Found, choose, is_named_as
-from jaxcoset.formats.text import alist, dense, market
-from jaxcoset.formats.text import decoding as text
+from jaxcoset.formats.text import alist, decoding, dense, market, shifts
 from jaxcoset.inputs import limits
 from jaxcoset.inputs.checks import FilePath
+
+# How far into a file a Matrix Market banner may stand, in characters.
+_BANNER_REACH = 4096
 
 
 class Reading(NamedTuple):
@@ -25,12 +29,25 @@ class Reading(NamedTuple):
 def read_code(
     path: FilePath, parity_check: bool = False, *, matrix: str | int | None = None
 ) -> CosetCode:
-    """Read a code. The file's matrix is its generator, unless `parity_check` is set.
+    """Read a code from any supported file. Each guess about the file is an `InputWarning`.
 
-    `matrix` picks one of several matrices, by name or by its place from 1. A native file says which
-    side it holds, so both arguments are ignored for it.
+    Args:
+        path: The file. Its content decides the format.
+        parity_check: Whether its matrix is the parity-check matrix, and not the generator.
+        matrix: Which of several matrices to take, by name or by its place from 1.
+
+    Returns:
+        The code. A native .json file holds it whole, so the last two arguments are ignored for one.
+
+    Example:
+        >>> _ = Path("hamming.txt").write_text("1010101\\n0110011\\n0001111")
+        >>> jc.read_code("hamming.txt", parity_check=True)
+        CosetCode(n=7, k=3, kappa=4)
     """
-    return read_file(path, parity_check, matrix).code
+    reading = read_file(path, parity_check, matrix)
+    for note in reading.notes:
+        warnings.warn(f"{path}: {note}", InputWarning, stacklevel=2)
+    return reading.code
 
 
 def read_file(path: FilePath, parity_check: bool, wanted: str | int | None) -> Reading:
@@ -38,7 +55,7 @@ def read_file(path: FilePath, parity_check: bool, wanted: str | int | None) -> R
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file name, not {type(path).__name__}")
     try:
-        return _understand(_content(path), parity_check, wanted)
+        return _understand(_content(path), Path(path).suffix.lower(), parity_check, wanted)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
 
@@ -56,8 +73,9 @@ def _content(path: FilePath) -> bytes:
     return content
 
 
-def _understand(content: bytes, parity_check: bool, wanted: str | int | None) -> Reading:
-    is_alist = False
+def _understand(
+    content: bytes, suffix: str, parity_check: bool, wanted: str | int | None
+) -> Reading:
     if content.startswith(arrays.NPY_MAGIC):
         found = [Found(None, lambda: arrays.read_npy(content))]
     elif content.startswith(arrays.ZIP_MAGIC):
@@ -65,37 +83,44 @@ def _understand(content: bytes, parity_check: bool, wanted: str | int | None) ->
     elif matlab.is_mat(content):
         found = matlab.find_mat(content)
     else:
-        decoded = text.decode(content)
-        if not decoded.strip():
+        text = decoding.decode(content)
+        if not text.strip():
             raise InputError("it is empty")
-        if native.is_native(decoded):
-            code = native.read_native(decoded)
+        if native.is_native(text):
+            code = native.read_native(text)
             return Reading(code, defining_matrix(code)[1], None, ())
-        found, is_alist = _find_in_text(text.plain(decoded))
+        found = _find_in_text(decoding.plain(text), suffix)
 
     chosen = choose(found, parity_check, wanted)
     bits = chosen.load()
     code = (CosetCode.from_parity_check if parity_check else CosetCode)(bits)
-    notes = list(chosen.notes)
-    if not parity_check and (is_alist or is_named_as(chosen.name, True)):
-        subject = "an alist file" if is_alist else f"a matrix named {chosen.name}"
+    rank = code.k if parity_check else code.kappa
+    notes = [*_side_notes(chosen, parity_check), *chosen.notes, *chosen.review(bits, rank)]
+    if len(bits) == 1:
+        notes.append("the matrix has a single row; if that is a polynomial, write out its shifts")
+    if rank < len(bits):
         notes.append(
-            f"{subject} is usually a parity-check matrix; if this one is, add --parity-check"
+            f"{len(bits) - rank} of the {len(bits)} rows depend on the others and add nothing"
         )
+    return Reading(code, parity_check, chosen.name, tuple(dict.fromkeys(notes)))
+
+
+def _side_notes(chosen: Found, parity_check: bool) -> list[str]:
+    """A note if the format or the name suggests the other side."""
+    subject = chosen.usual_side or f"a matrix named {chosen.name}"
     if parity_check and is_named_as(chosen.name, False):
-        notes.append(
-            f"a matrix named {chosen.name} is usually a generator; if this one is, drop --parity-check"
-        )
-    if dependent := len(bits) - len(defining_matrix(code)[0]):
-        notes.append(f"{dependent} of the {len(bits)} rows depend on the others and add nothing")
-    return Reading(code, parity_check, chosen.name, tuple(notes))
+        return [f"{subject} is usually a generator; if this one is, drop --parity-check"]
+    if not parity_check and (chosen.usual_side or is_named_as(chosen.name, True)):
+        return [f"{subject} is usually a parity-check matrix; if this one is, add --parity-check"]
+    return []
 
 
-def _find_in_text(content: str) -> tuple[list[Found], bool]:
-    """The matrices of a text, and whether it is an alist."""
-    if banner := market.BANNER.search(content, 0, 4096):
-        return [Found(None, lambda: market.read_market(content, banner))], False
-    content = text.without_comments(content)
-    if alist.is_alist(content):
-        return [alist.find_alist(content)], True
-    return dense.find_matrices(content), False
+def _find_in_text(text: str, suffix: str) -> list[Found]:
+    if banner := market.BANNER.search(text, 0, _BANNER_REACH):
+        return [Found(None, lambda: market.read_market(text, banner))]
+    uncommented = decoding.without_comments(text)
+    if shifts.is_shift_table(uncommented, suffix):
+        return [shifts.find_shift_table(uncommented)]
+    if alist.is_alist(uncommented):
+        return [alist.find_alist(uncommented)]
+    return dense.find_matrices(text)

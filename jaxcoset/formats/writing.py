@@ -1,12 +1,13 @@
 """Write a code, in the format that the file name asks for."""
 
 import io
+import warnings
 
 import numpy as np
 
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.codes.coset import CosetCode, size_of
-from jaxcoset.errors import InputError
+from jaxcoset.codes.coset import CosetCode, generator_fixes_decoder, size_of
+from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.formats.atomic import write_atomically
 from jaxcoset.formats.native import format_native
 from jaxcoset.formats.text.alist import format_alist
@@ -17,9 +18,29 @@ from jaxcoset.inputs.suffixes import CODE_SUFFIXES, NATIVE_SUFFIX
 def write_code(code: CosetCode, path: checks.FilePath, parity_check: bool = False) -> None:
     """Write a code atomically, as .json, .txt, .csv, .alist, .mtx, .npy or .mat.
 
-    The native .json file holds the whole code. The others hold the generator matrix, or with
-    `parity_check` the parity-check matrix, and do not fix the map from messages to cosets.
+    The native .json file holds the whole code, and the others one matrix. If a code read back from
+    that matrix would decode words to other messages, there is an `InputWarning`.
+
+    Args:
+        code: The code.
+        path: The file. Its suffix decides the format.
+        parity_check: Whether to write the parity-check matrix, and not the generator.
+
+    Returns:
+        None.
+
+    Example:
+        >>> code = jc.CosetCode([[1, 1, 1]])
+        >>> jc.write_code(code, "code.json")
+        >>> jc.read_code("code.json") == code
+        True
     """
+    for note in write_file(code, path, parity_check):
+        warnings.warn(note, InputWarning, stacklevel=2)
+
+
+def write_file(code: CosetCode, path: checks.FilePath, parity_check: bool) -> list[str]:
+    """Write a code, and return what a user should be told about the file."""
     size_of(code)
     target = checks.output_path(path, CODE_SUFFIXES)
     suffix = target.suffix.lower()
@@ -33,6 +54,12 @@ def write_code(code: CosetCode, path: checks.FilePath, parity_check: bool = Fals
             f"{target} would pass the 100 MB that can be read back; write {NATIVE_SUFFIX} instead"
         )
     write_atomically(target, content)
+    if suffix == NATIVE_SUFFIX or parity_check or generator_fixes_decoder(code):
+        return []
+    return [
+        f"{target} holds only the generator, so a code read from it leaks the same but decodes "
+        f"to other messages; save as {NATIVE_SUFFIX}, or write the parity-check matrix"
+    ]
 
 
 def _format_matrix(matrix: Bits, suffix: str, name: str) -> bytes:

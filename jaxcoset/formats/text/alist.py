@@ -11,10 +11,10 @@ from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.errors import InputError
 from jaxcoset.formats.found import Found
+from jaxcoset.formats.text.cells import tokens_of
 from jaxcoset.inputs import checks
 
 _LINE = re.compile(r"[^\n]*\n?")
-_SEPARATORS = str.maketrans(',;"', "   ")
 _WHOLE = re.compile(r"0|[1-9][0-9]{0,11}")
 
 
@@ -28,12 +28,17 @@ class Line(NamedTuple):
     def is_numeric(self) -> bool:
         return all(map(_WHOLE.fullmatch, self.tokens))
 
+    @property
+    def is_words(self) -> bool:
+        """Whether this is a remark, and not a list with a damaged first entry."""
+        numbers = sum(bool(_WHOLE.fullmatch(token)) for token in self.tokens)
+        return not _WHOLE.fullmatch(self.tokens[0]) and 2 * numbers <= len(self.tokens)
 
-def _lines(text: str) -> Iterator[Line]:
+
+def numbered_lines(text: str) -> Iterator[Line]:
     """The lines that are not blank, from the first one of numbers."""
     lines = (
-        Line(number, match[0].translate(_SEPARATORS).split())
-        for number, match in enumerate(_LINE.finditer(text), 1)
+        Line(number, tokens_of(match[0])) for number, match in enumerate(_LINE.finditer(text), 1)
     )
     return dropwhile(
         lambda line: not _WHOLE.fullmatch(line.tokens[0]), (line for line in lines if line.tokens)
@@ -42,7 +47,14 @@ def _lines(text: str) -> Iterator[Line]:
 
 def is_alist(text: str) -> bool:
     """Two lines of two numbers begin it, as they do no dense matrix but one of two columns."""
-    head = list(islice(_lines(text), 4))
+    head = list(islice(numbered_lines(text), 4))
+    if [len(line.tokens) for line in head[:2]] == [3, 2] and all(line.is_numeric for line in head):
+        n, _, order = head[0].tokens
+        if int(order) > 2 and [str(len(line.tokens)) for line in head[2:3]] == [n]:
+            raise InputError(
+                f"line {head[0].number}: this is a non-binary alist, over GF({order}); "
+                "only binary codes are read"
+            )
     if len(head) < 2 or any(len(line.tokens) != 2 or not line.is_numeric for line in head[:2]):
         return False
     if {"0", "1"} >= set(head[0].tokens) or "0" in head[0].tokens:
@@ -62,15 +74,20 @@ def find_alist(text: str) -> Found:
         notes.append(
             "the alist was read as listing its rows first, since it makes no code otherwise"
         )
-    return Found(None, lambda: matrix, notes=tuple(notes))
+    elif len(matrix) > matrix.shape[1]:
+        notes.append(
+            f"the alist has more rows than columns, so n = {matrix.shape[1]}; "
+            "if it lists its rows first, transpose it"
+        )
+    return Found(None, lambda: matrix, notes=tuple(notes), usual_side="an alist file")
 
 
 def _read(text: str) -> Bits:
-    reader = _lines(text)
+    reader = numbered_lines(text)
     (n, height), (column_limit, _) = (map(int, line.tokens) for line in islice(reader, 2))
     checks.matrix_size(height, n)
     lines = list(reader)
-    while lines and not _WHOLE.fullmatch(lines[-1].tokens[0]):
+    while lines and lines[-1].is_words:
         lines.pop()
     for line in lines:
         if not line.is_numeric:

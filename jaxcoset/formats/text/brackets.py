@@ -1,153 +1,173 @@
-"""Matrices in brackets: MATLAB, Python, NumPy's printed form, JSON, Magma, GAP and Sage.
+"""Matrices in brackets: MATLAB, Python, NumPy's printed form, JSON, C, Magma, GAP, Sage, LaTeX.
 
 The text is only matched, never run.
 """
 
 import re
 from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
+from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.errors import InputError
-from jaxcoset.formats.text.cells import Row, cells_of, is_number
+from jaxcoset.formats.found import Found
+from jaxcoset.formats.text.cells import Row, abridged, cells_of, is_number, matrix_of
+from jaxcoset.formats.text.groups import Group, bracket_tree
+from jaxcoset.formats.text.notation import joined_lines, lines_in
+from jaxcoset.formats.text.program import SAVE_THE_RESULT, Setting, setting_of
 
-_BRACKET = re.compile(r"[\[\]]")
-_INNERMOST = re.compile(r"\[([^\[\]]*)\]")
-_OTHER_BRACKETS = re.compile(r"[({](\s*[01][\s,]++[01][01\s,]*+)[)}]")
-# R labels its printed rows and columns [1,] and [,1].
-_R_LABEL = re.compile(r"\[,\d+\]|^ *\[\d+,\](?= +\d)", re.MULTILINE)
-_CONTINUATION = re.compile(r"(?<=\S)[ \t]*\.\.\.[ \t]*\n")
-_BETWEEN_ROWS = re.compile(r"[\s,;\"]*")
-_ASSIGNMENT = re.compile(
-    r"(\w+)[\"']?\s*(?::?=|<-|:(?=\s*\Z))\s*(?:[\w.]+\s*[(<][^=\n]*\s*|[({]\s*)?\Z"
-)
-_SHAPE_BEFORE = re.compile(r"(\d{1,9})\s*,\s*(\d{1,9})\s*(?:,|\)\s*!)\s*\Z")
-_SHAPE_AFTER = re.compile(r"[^\n\[]*?reshape\(+\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\)")
-_ALTERED = re.compile(r"\)*\.?'|[^\n\[]*?\.(T|transpose|reshape)\b")
-_SUBSCRIPTS = re.compile(r"(\[\w+\])+")
-_CONTEXT = 200
+PLACEHOLDER = "\ufffc"  # stands where a matrix was taken out of the text
+
+_BETWEEN_ROWS = re.compile(r"(?:[\s,;\"]|(?<=\n) *- )*")
+_QUOTED_ROW = re.compile(r"[\"']([01][01 ]+)[\"'],?")
+_ROWS_LEFT_OUT = re.compile(r"\],?[ \t]*\n\s*\.\.\.(?=,?\s*\[)")
+_SUBSCRIPTED = re.compile(r"[\w\])]")
+# Up to this many numbers in brackets, with no name, are a title such as [7, 4, 3].
+_LONGEST_TITLE = 3
 
 
-class Bracketed(NamedTuple):
+class Literal(NamedTuple):
     """Rows that were found in brackets."""
 
-    name: str | None
-    line: int
+    start: int
+    end: int
     rows: list[Row]
-    fault: str | None = None  # why the rows cannot be taken as they stand
+    setting: Setting
 
 
-def split_off(text: str) -> tuple[list[Bracketed], str]:
-    """The bracketed matrices, and the text with a word in place of each."""
-    text = _OTHER_BRACKETS.sub(r"[\1]", _R_LABEL.sub(" ", text))
+def split_off(text: str) -> tuple[list[tuple[Found, list[Row]]], str]:
+    """Each bracketed matrix with its rows, and the text with a placeholder for each."""
+    if gap := _ROWS_LEFT_OUT.search(text):
+        raise abridged(1 + lines_in(text[: gap.end()]))
     found, rest, done, line = [], [], 0, 1
-    for spans in _runs(text):
-        start, end = spans[0][0], spans[-1][1]
-        line += text.count("\n", done, start)
-        before, body = text[max(done, start - _CONTEXT) : start], text[start:end]
-        matrix = _bracketed(body, len(spans) > 1, line, before, text[end : end + _CONTEXT])
-        is_subscript = before[-1:].isalnum() and _SUBSCRIPTS.fullmatch(body)
-        if matrix and not is_subscript:
-            found.append(matrix)
-        rest += [text[done:start], " brackets " + "\n" * body.count("\n")]
-        line += body.count("\n")
-        done = end
-    return found, "".join([*rest, text[done:]])
-
-
-def _runs(text: str) -> Iterator[list[tuple[int, int]]]:
-    """Outermost bracket pairs. Flat ones with only separators between them are rows of one matrix."""
-    run: list[tuple[int, int]] = []
-    depth = start = 0
-    flat = run_is_flat = True
-    for bracket in _BRACKET.finditer(text):
-        if bracket[0] == "[":
-            start, flat = (start, False) if depth else (bracket.start(), True)
-            depth += 1
-        elif depth and not (depth := depth - 1):
-            flat = flat and ";" not in text[start : bracket.end()].rstrip("]; \n")
-            if run and not (
-                flat and run_is_flat and _BETWEEN_ROWS.fullmatch(text, run[-1][1], start)
-            ):
-                yield run
-                run = []
-            run.append((start, bracket.end()))
-            run_is_flat = flat
-    if depth:
-        line = text.count("\n", 0, start) + 1
-        raise InputError(
-            f"line {line}: the bracket that opens here never closes: is the file cut short?"
+    for run in _runs(text, bracket_tree(text)):
+        literal = _literal(text, run, line + lines_in(text[done : run[0].start]))
+        if literal is None:
+            continue
+        start = max(literal.start, done)
+        line += lines_in(text[done:start])
+        setting = literal.setting
+        found.append(
+            (Found(setting.name, partial(_read, literal), line, setting.notes), literal.rows)
         )
+        height = lines_in(text[start : literal.end])
+        rest += [text[done:start], f" {PLACEHOLDER} " + "\n" * height]
+        line, done = line + height, literal.end
+    return found, "".join([*rest, text[done:]]).replace("\f", "\n")
+
+
+def _runs(text: str, group: Group) -> Iterator[list[Group]]:
+    """Innermost pairs, in order. Those with only separators between them are rows of one matrix."""
+    run: list[Group] = []
+    for child in group.children:
+        if run and (child.children or not _continues(text, run[-1], child)):
+            yield run
+            run = []
+        if child.children:
+            yield from _runs(text, child)
+        else:
+            run.append(child)
     if run:
         yield run
 
 
-def _bracketed(body: str, is_run: bool, line: int, before: str, after: str) -> Bracketed | None:
-    assigned = _ASSIGNMENT.search(before)
-    name = assigned[1] if assigned else None
-    # A form feed is whitespace that counts as a line but does not end a row.
-    body = _CONTINUATION.sub("\f", body.replace("\f", " "))
-    nested = is_run or "[" in body[1:]
-    rows, fault = _nested_rows(body, line) if nested else (_flat_rows(body[1:-1], line), None)
-    cells = rows[0].cells if len(rows) == 1 else None
-    is_title = cells is not None and not isinstance(cells, str) and len(cells) <= 3 and not name
-    has_numbers = any(is_number(cell) for row in rows for cell in row.cells)
-    if not rows or is_title or not (has_numbers or (name and "=" in before[-_CONTEXT:])):
+def _continues(text: str, before: Group, after: Group) -> bool:
+    gap = joined_lines(text[before.end : after.start])
+    is_outermost = before.parent is None or before.parent.parent is None
+    has_rows = any(";" in text[one.start : one.end - 1].rstrip("; \n") for one in (before, after))
+    is_alike = text[before.start] == text[after.start]
+    return is_alike and bool(_BETWEEN_ROWS.fullmatch(gap)) and not (has_rows and is_outermost)
+
+
+def _literal(text: str, run: list[Group], line: int) -> Literal | None:
+    """The matrix that a run of innermost pairs spells, unless it is a title or an argument."""
+    whole = Group(run[0].start, run[-1].end, run[0].parent)
+    is_nested = _fills_a_list(text, whole)
+    is_flat = len(run) == 1 and not is_nested
+    rows = _flat_rows(text, run[0], line) if is_flat else _nested_rows(text, run, line)
+    if is_nested and whole.parent is not None:
+        whole = whole.parent
+    if not any(isinstance(row.cells, str) or any(map(is_number, row.cells)) for row in rows):
         return None
-    shape = None if nested else _SHAPE_BEFORE.search(before) or _SHAPE_AFTER.match(after)
-    if shape and all(isinstance(row.cells, str) for row in rows):
-        return _reshaped(
-            name, line, "".join(str(row.cells) for row in rows), int(shape[1]), int(shape[2])
-        )
-    if _ALTERED.match(after) and not before.endswith("'"):
-        fault = f"line {line}: the matrix is transposed or reshaped after its brackets; write out the result"
-    return Bracketed(name, line, rows, fault)
-
-
-def _reshaped(name: str | None, line: int, bits: str, height: int, width: int) -> Bracketed:
-    if height * width != len(bits):
-        return Bracketed(
-            name,
-            line,
-            [],
-            f"line {line}: {height} x {width} is promised, but {len(bits)} entries follow",
-        )
-    return Bracketed(
-        name, line, [Row(line, bits[at : at + width]) for at in range(0, len(bits), width)]
+    is_subscript = text[whole.start] != "{" and _SUBSCRIPTED.match(
+        text[whole.start - 1 : whole.start]
     )
+    is_short = all(len(row.cells) <= _LONGEST_TITLE for row in rows)
+    is_prose = text[whole.start] != "[" and not any(isinstance(row.cells, str) for row in rows)
+    if is_prose or (is_subscript and is_short and (len(run) > 1 or len(rows) == 1)):
+        return None
+    setting = setting_of(text, whole, line, has_own_brackets=is_nested)
+    is_bits = text[whole.start] == "[" and isinstance(rows[0].cells, str) and len(rows[0].cells) > 1
+    if is_short and len(rows) == 1 and not setting.name and not is_bits:
+        return None
+    if not is_flat and _is_blocks(text, run):
+        setting = setting._replace(fault=f"the matrix is built from blocks; {SAVE_THE_RESULT}")
+    if is_flat and len(setting.shape) == 2:
+        rows = _reshaped(rows, *setting.shape)
+    return Literal(whole.start, whole.end, rows, setting)
 
 
-def _flat_rows(inside: str, line: int) -> list[Row]:
-    """As in MATLAB, a semicolon or a line end closes a row."""
+def _fills_a_list(text: str, run: Group) -> bool:
+    """Whether the run is all that its parent holds, and the parent is not a call."""
+    parent = run.parent
+    if parent is None or parent.parent is None:
+        return False
+    is_call = text[parent.start] == "(" and _SUBSCRIPTED.match(
+        text[parent.start - 1 : parent.start]
+    )
+    around = joined_lines(text[parent.start + 1 : run.start] + text[run.end : parent.end - 1])
+    return not is_call and bool(_BETWEEN_ROWS.fullmatch(around))
+
+
+def _flat_rows(text: str, pair: Group, line: int) -> list[Row]:
+    """As in MATLAB, a semicolon or a line end closes a row. So does the end of a quoted row."""
+    inside = _QUOTED_ROW.sub(r"\1;", joined_lines(text[pair.start + 1 : pair.end - 1]))
     rows = []
     for piece in re.split(r"(?<=[;\n])", inside):
         if cells := cells_of(piece):
-            rows.append(Row(line, cells))
-        line += _lines_in(piece)
+            rows.append(Row(line + lines_in(piece[: len(piece) - len(piece.lstrip())]), cells))
+        line += lines_in(piece)
     return rows
 
 
-def _nested_rows(body: str, line: int) -> tuple[list[Row], str | None]:
-    """Each innermost pair is a row, however it wraps."""
-    rows, gaps, fault, done = [], set(), None, 0
-    for pair in _INNERMOST.finditer(body):
-        gap = body[done : pair.start()]
-        line += _lines_in(gap)
-        if done:
-            gaps.add(";" if ";" in gap else "\n" if "\n" in gap else " ")
-        if stray := cells_of(gap.lstrip("[") if not done else gap):
-            fault = (
-                fault
-                or f"line {line}: {''.join(stray)[:30]!r} stands between the rows; save the whole matrix, plainly"
-            )
-        if ";" in pair[1].rstrip("; \n") or {";", " "} <= gaps:
-            fault = fault or f"line {line}: the matrix is built from blocks; write out the result"
-        rows.append(Row(line, cells_of(pair[1])))
-        line += _lines_in(pair[0])
-        done = pair.end()
-    if stray := cells_of(body[done:].rstrip("]")):
-        fault = fault or f"line {line}: {''.join(stray)[:30]!r} stands after the last row"
-    return rows, fault
+def _nested_rows(text: str, run: list[Group], line: int) -> list[Row]:
+    """Each pair is a row, however it wraps."""
+    rows, done = [], run[0].start
+    for pair in run:
+        line += lines_in(text[done : pair.start])
+        rows.append(Row(line, cells_of(joined_lines(text[pair.start + 1 : pair.end - 1]))))
+        done = pair.start
+    return rows
 
 
-def _lines_in(text: str) -> int:
-    return text.count("\n") + text.count("\f")
+def _is_blocks(text: str, run: list[Group]) -> bool:
+    """Whether MATLAB would set some of these pairs side by side, or one holds several rows."""
+    gaps = [text[before.end : after.start] for before, after in pairwise(run)]
+    is_mixed = any(";" in gap for gap in gaps) and any(not {";", "\n"} & set(gap) for gap in gaps)
+    return is_mixed or any(";" in text[one.start : one.end - 1].rstrip("; \n") for one in run)
+
+
+def _reshaped(rows: list[Row], height: int, width: int) -> list[Row]:
+    """Cut a flat list into rows, if it fits the shape. NumPy's -1 stands for whatever fits."""
+    if not all(isinstance(row.cells, str) for row in rows):
+        return rows
+    bits = "".join(str(row.cells) for row in rows)
+    width = len(bits) // max(height, 1) if width == -1 else width
+    if width < 1 or len(bits) % width or height not in (-1, len(bits) // width):
+        return rows
+    return [Row(rows[0].line, bits[at : at + width]) for at in range(0, len(bits), width)]
+
+
+def _read(literal: Literal) -> Bits:
+    line, stated = literal.rows[0].line, literal.setting.shape
+    if literal.setting.fault:
+        raise InputError(f"line {line}: {literal.setting.fault}")
+    matrix = matrix_of(literal.rows)
+    height, width = matrix.shape
+    if stated not in ((), (height,), (width,), (height, width), (-1, width), (height, -1)):
+        raise InputError(
+            f"line {line}: {' x '.join(map(str, stated))} is promised, but the brackets hold "
+            f"{height} x {width} entries; write one row on each line"
+        )
+    return matrix

@@ -1,4 +1,4 @@
-"""Rows of cells in text, and the matrix that they spell."""
+"""The tokenizer of all text formats: rows of cells, and the matrix that they spell."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from jaxcoset.inputs import checks
 
 _SEPARATORS = str.maketrans(dict.fromkeys(",;|&\\\"'“”‘’", " "))  # noqa: RUF001
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_WORDS = {".": "0", "false": "0", "true": "1", "0*z(2)": "0", "z(2)^0": "1", "z(2)": "1"}
+_SPELLINGS = {".": "0", "false": "0", "true": "1"}
 
 
 class Row(NamedTuple):
@@ -23,9 +23,14 @@ class Row(NamedTuple):
     cells: Sequence[str]
 
 
+def tokens_of(text: str) -> list[str]:
+    """Split at any separator."""
+    return text.translate(_SEPARATORS).split()
+
+
 def cells_of(text: str) -> Sequence[str]:
     """Split at any separator, and spell every form of zero and one as 0 and 1."""
-    tokens = text.translate(_SEPARATORS).split()
+    tokens = tokens_of(text)
     joined = "".join(tokens)
     if not joined.strip("01") and len(tokens) in (1, len(joined)):
         return joined
@@ -50,7 +55,7 @@ def _spelled(token: str) -> str:
     # Digits alone may be a run of bits, such as 01.
     if not token.isdigit() and _NUMBER.fullmatch(token) and float(token) in (0, 1):
         return str(int(float(token)))
-    return _WORDS.get(token.lower(), token)
+    return _SPELLINGS.get(token.lower(), token)
 
 
 def matrix_of(rows: list[Row]) -> Bits:
@@ -64,11 +69,11 @@ def matrix_of(rows: list[Row]) -> Bits:
                 (place, cell) for place, cell in enumerate(cells, 1) if cell not in ("0", "1")
             )
             if cell == "...":
-                raise InputError(
-                    f"line {line}: '...' stands for entries that were left out; save the whole matrix"
-                )
+                raise abridged(line)
+            are_positions = len(set(cells)) == len(cells) > 1 and all(map(str.isdigit, cells))
+            hint = "; if the rows list positions, save them as an alist" if are_positions else ""
             raise InputError(
-                f"line {line}: entry {place} is {cell[:30]!r}, but a matrix holds only 0 and 1"
+                f"line {line}: entry {place} is {cell[:30]!r}, but a matrix holds only 0 and 1{hint}"
             )
     lengths = [len(row.cells) for row in rows]
     usual = max(dict.fromkeys(lengths[:100]), key=lengths[:100].count)
@@ -79,10 +84,13 @@ def matrix_of(rows: list[Row]) -> Bits:
                 f"line {line}: the row has {len(cells)} entries, but the row on line {other} has {usual}"
             )
     checks.matrix_size(len(rows), usual)
-    digits = "".join(
-        "".join(row.cells) if not isinstance(row.cells, str) else row.cells for row in rows
-    )
+    digits = "".join(str(row.cells) for row in rows)
     return (np.frombuffer(digits.encode(), np.uint8) - ord("0")).reshape(len(rows), usual)
+
+
+def abridged(line: int) -> InputError:
+    """The refusal of a print that skips entries."""
+    return InputError(f"line {line}: '...' stands for entries that were left out; save the whole matrix")
 
 
 def _ungrouped(rows: list[Row]) -> list[Row]:

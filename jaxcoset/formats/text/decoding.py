@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from jaxcoset.errors import InputError
+from jaxcoset.formats.text.leftovers import Line
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -62,3 +63,12 @@ def without_comments(text: str) -> str:
     """Blank the comments of shells, Python, GAP, MATLAB, Magma and C."""
     text = _CELL_ERROR.sub("", _OCTAVE_NAME.sub(r"\1 =", text))
     return _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
+
+
+def comments_of(text: str) -> list[Line]:
+    """The comments that `without_comments` blanks, each with its first line."""
+    comments, line, done = [], 1, 0
+    for comment in _COMMENT.finditer(text):
+        line, done = line + text.count("\n", done, comment.start()), comment.start()
+        comments.append(Line(line, comment[0]))
+    return comments

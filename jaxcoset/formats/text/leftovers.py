@@ -1,0 +1,130 @@
+"""The last check: what the text says besides the matrix must agree with it, and hold no lost row."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.errors import InputError
+from jaxcoset.formats.text.cells import tokens_of
+
+_FIELD = re.compile(
+    r"(?:\b(?:GF|FiniteField|GaloisField|Z|Zmod|Integers)\(|\b(?:GF|F\}?)_\{?|\bGF|\b(?:order|field)\"?\s*[=:]\s*)"
+    r"(\d+(?: *(?:\^|\*\*) *\d+)?)|\b(ternary|quaternary|non-?binary)\b",
+    re.IGNORECASE,
+)
+_WORD = re.compile(r"[^\W\d_]{3}")
+_DATE_OR_TIME = re.compile(r"\b(?=\S*[2-9])\d{1,4}([-/.:])\d{1,2}\1\d{1,4}\b")
+_SETTING = re.compile(
+    r"\b(?!\w*[01]{3})[A-Za-z_]\w*\"?\s*(?::?=|:)\s*[-+]?(?:[01]|\d*[2-9.]\S*|[01]{2,3})(?=\s*(?:[,;]|\Z|[A-Za-z]))"
+)
+_CODE_SIZE = re.compile(r"[\[(](\d{1,9}), *(\d{1,9})(?:, *\d+)?[\])](?![\w ]*[)=])")
+_MATRIX_SIZE = re.compile(r"\b(\d{1,9}) *(?:x|×|by) *(\d{1,9})\b", re.IGNORECASE)
+_ONE_SIZE = re.compile(r"\b(n|k|rows|columns)\"?\s*(?::?=|:)\s*(\d{1,9})\b(?![.*^])", re.IGNORECASE)
+# A line is a damaged row if it holds this share of a row's bits, and this share of it is bits.
+_SHARE_OF_ROW, _SHARE_OF_LINE = 1 / 3, 0.4
+
+
+class Line(NamedTuple):
+    """Text that no matrix took."""
+
+    number: int
+    text: str
+
+
+class Remarks(NamedTuple):
+    """All of a file that is not a matrix."""
+
+    prose: list[Line]
+    comments: list[Line]
+    asides: list[Line]  # single rows that cannot be a matrix
+    is_only_matrix: bool
+
+
+def check_field(text: str) -> None:
+    """Refuse a text that names a field, and never the binary one."""
+    fields = list(_FIELD.finditer(text))
+    others = [field for field in fields if field[1] != "2"]
+    if (
+        others
+        and len(others) == len(fields)
+        and not re.search(r"(?<![-\w])binary", text, re.IGNORECASE)
+    ):
+        raise InputError(
+            f"line {1 + text.count(chr(10), 0, others[0].start())}: {_named(others[0])} is not the "
+            "binary field, and only binary codes are read; if this one is binary, say so in the title"
+        )
+
+
+def review(remarks: Remarks, is_sized: bool, matrix: Bits, rank: int) -> list[str]:
+    """Refuse a line that may be a row of the matrix, and return notes on weaker doubts.
+
+    A matrix that meets its own size line is whole, so nothing around it is refused.
+    """
+    width, notes = matrix.shape[1], []
+    for line in remarks.prose:
+        if _is_like_a_row(line.text, width) and not is_sized:
+            raise InputError(
+                f"line {line.number}: this may be a damaged row; mend it, or start it with #"
+            )
+        if _is_like_a_row(line.text, width) or _is_doubtful(line.text, width):
+            notes.append(f"line {line.number} was taken as a remark, though it resembles a row")
+    notes += [
+        f"line {line.number} is a comment, though it resembles a row"
+        for line in remarks.comments
+        if _is_like_a_row(line.text, width)
+    ]
+    notes += [
+        f"line {line.number} was left out, though it resembles a row"
+        for line in remarks.asides
+        if _is_like_a_row(line.text, width)
+    ]
+    for line in remarks.prose + remarks.comments:
+        notes += [
+            f"line {line.number} names {_named(field)}, but the matrix was read as binary"
+            for field in _FIELD.finditer(line.text)
+            if field[1] != "2"
+        ]
+        if remarks.is_only_matrix:
+            notes += _size_notes(line, matrix.shape, rank)
+    return notes
+
+
+def _named(field: re.Match[str]) -> str:
+    return f"GF({field[1]})" if field[1] else f"a {field[2].lower()} field"
+
+
+def _is_like_a_row(text: str, width: int) -> bool:
+    tokens = tokens_of(_SETTING.sub("", _DATE_OR_TIME.sub("", text)))
+    joined = "".join(tokens)
+    bits, lone_bits = joined.count("0") + joined.count("1"), tokens.count("0") + tokens.count("1")
+    if lone_bits >= width > 1 or (len(tokens) == width and lone_bits >= _SHARE_OF_ROW * width):
+        return True
+    return bits >= max(3, _SHARE_OF_ROW * width, _SHARE_OF_LINE * len(joined))
+
+
+def _is_doubtful(text: str, width: int) -> bool:
+    """Whether a line has bits, and either no word or about the length of a row."""
+    tokens = tokens_of(_SETTING.sub("", _DATE_OR_TIME.sub("", text)))
+    joined = "".join(tokens)
+    is_spaced_like_a_row = len(tokens) <= 2 or len(tokens) >= width - 2
+    is_as_long = is_spaced_like_a_row and abs(len(joined) - width) <= 2
+    return bool({"0", "1"} & set(joined)) and (is_as_long or not _WORD.search(text))
+
+
+def _size_notes(line: Line, shape: tuple[int, ...], rank: int) -> Iterator[str]:
+    """Sizes in titles are often loose, so one that disagrees is reported and not refused."""
+    height, width = shape
+    dimensions = (height, rank, width - rank)
+    wrong = []
+    for match in _CODE_SIZE.finditer(line.text):
+        length, dimension = int(match[1]), int(match[2])
+        if length > dimension and (length != width or dimension not in dimensions):
+            wrong.append(match)
+    for match in _MATRIX_SIZE.finditer(line.text):
+        if sorted(map(int, match.groups())) != sorted(shape):
+            wrong.append(match)
+    allowed = {"n": (width,), "columns": (width,), "rows": (height,), "k": dimensions}
+    wrong += [m for m in _ONE_SIZE.finditer(line.text) if int(m[2]) not in allowed[m[1].lower()]]
+    for match in wrong:
+        yield f"line {line.number} says {match[0]}, but the matrix has {height} rows of {width}"
