@@ -19,11 +19,11 @@ import numpy as np
 import scipy.sparse
 import transcription
 from common import HERE, options, print_table
+from jaxcoset.analysis.sampled.sampling import Sampler
 
 import jaxcoset as jc
 from jaxcoset.algebra.subspaces.incidence import incidence
 from jaxcoset.algebra.subspaces.numbers import gaussian_binomial, loss_coefficient
-from jaxcoset.analysis.sampled.sampling import Sampler
 from jaxcoset.baselines.published import published_rows
 from jaxcoset.codes.coset import size_of
 from jaxcoset.descent import geometry, step

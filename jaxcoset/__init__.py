@@ -1,4 +1,4 @@
-"""Design and evaluate coset secrecy codes for the binary erasure wiretap channel.
+"""Design and evaluate secrecy codes for wiretap channels.
 
 Names load on first use, so that the command starts without JAX.
 """
@@ -10,11 +10,13 @@ from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.version import __version__
 
 if TYPE_CHECKING:
-    from jaxcoset import baselines
+    from jaxcoset import baselines, plots
     from jaxcoset.analysis.bounds import Bound, bounds
     from jaxcoset.analysis.report import Report, evaluate
     from jaxcoset.analysis.simulation import Simulation, simulate
+    from jaxcoset.channels import BinarySymmetric, Channel, Erasure, Gaussian, Rayleigh
     from jaxcoset.codes.coset import CosetCode
+    from jaxcoset.codes.nested import NestedCode, Received
     from jaxcoset.descent.driver import optimize
     from jaxcoset.descent.grid import descend_grid
     from jaxcoset.descent.path import DescentPath, DescentStatus
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from jaxcoset.jobs.catalogue import CatalogueEntry, catalogue
     from jaxcoset.jobs.compare import Comparison, ComparisonRow, compare
     from jaxcoset.jobs.design import Design, DesignInterrupted, design
+    from jaxcoset.objectives.flips import flip_information
     from jaxcoset.objectives.gradients import chi2_gradient, equivocation_loss_gradient
     from jaxcoset.objectives.leakage import chi2, equivocation_loss
 
@@ -33,7 +36,9 @@ _NAMES_BY_MODULE = {
     "analysis.bounds": ("Bound", "bounds"),
     "analysis.report": ("Report", "evaluate"),
     "analysis.simulation": ("Simulation", "simulate"),
+    "channels": ("BinarySymmetric", "Channel", "Erasure", "Gaussian", "Rayleigh"),
     "codes.coset": ("CosetCode",),
+    "codes.nested": ("NestedCode", "Received"),
     "descent.driver": ("optimize",),
     "descent.grid": ("descend_grid",),
     "descent.rounding": ("round_to_code",),
@@ -45,13 +50,16 @@ _NAMES_BY_MODULE = {
     "jobs.catalogue": ("CatalogueEntry", "catalogue"),
     "jobs.compare": ("Comparison", "ComparisonRow", "compare"),
     "jobs.design": ("Design", "DesignInterrupted", "design"),
+    "objectives.flips": ("flip_information",),
     "objectives.gradients": ("chi2_gradient", "equivocation_loss_gradient"),
     "objectives.leakage": ("chi2", "equivocation_loss"),
 }
 
 __all__ = [
+    "BinarySymmetric",
     "Bound",
     "CatalogueEntry",
+    "Channel",
     "Comparison",
     "ComparisonRow",
     "CosetCode",
@@ -59,8 +67,13 @@ __all__ = [
     "DescentStatus",
     "Design",
     "DesignInterrupted",
+    "Erasure",
+    "Gaussian",
     "InputError",
     "InputWarning",
+    "NestedCode",
+    "Rayleigh",
+    "Received",
     "Report",
     "Simulation",
     "__version__",
@@ -77,7 +90,9 @@ __all__ = [
     "equivocation_loss",
     "equivocation_loss_gradient",
     "evaluate",
+    "flip_information",
     "optimize",
+    "plots",
     "read_code",
     "round_to_code",
     "simulate",
@@ -85,14 +100,19 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name == "baselines":
-        return import_module("jaxcoset.baselines")
+def _load(name: str) -> Any:
+    if name in ("baselines", "plots"):
+        return import_module(f"jaxcoset.{name}")
     for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             globals()[name] = getattr(import_module(f"jaxcoset.{module}"), name)
             return globals()[name]
     raise AttributeError(f"module 'jaxcoset' has no attribute {name!r}")
+
+
+# Hidden from type checkers, which then see each real type, and catch a misspelt name.
+if not TYPE_CHECKING:
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

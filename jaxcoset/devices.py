@@ -1,12 +1,23 @@
-"""Batches spread over all devices and hosts, with JAX's own sharding."""
+"""Work spread over devices and hosts with JAX's own sharding, and over host threads."""
 
 import os
-from collections.abc import Callable
-from typing import Any
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+
+Result = TypeVar("Result")
+Task = Generator[float, None, Result]  # yields the share that is done, wherever it can be stopped
+
+# Operations on limbs between two chances to stop: about a tenth of a second of one core.
+LEG_OPERATIONS = 2**27
+_POLL_SECONDS = 0.1
 
 
 def run_sharded(function: Callable[..., Any], batched: Any, *shared: Any) -> Any:
@@ -39,6 +50,52 @@ def worker_threads(spare: int) -> int:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return (cores or 1) + spare
+
+
+def in_threads(
+    tasks: Iterable[Task[Result]], count: int = 1, update: Callable[[float], None] = lambda _: None
+) -> Iterator[Result]:
+    """Run `count` tasks on all cores, and yield their results in order. Ctrl-C stops them all."""
+    stopped, shares = threading.Event(), {}
+
+    def drive(index: int, task: Task[Result]) -> Result | None:
+        try:
+            while not stopped.is_set():
+                shares[index] = next(task)
+        except StopIteration as end:
+            shares[index] = 1.0
+            return end.value
+        return None
+
+    threads, waiting = worker_threads(spare=0), enumerate(tasks)
+    running: deque[tuple[int, Future]] = deque()
+    with ThreadPoolExecutor(threads) as workers:
+        try:
+            while True:
+                # A short queue bounds the memory.
+                for index, task in islice(waiting, 2 * threads - len(running)):
+                    running.append((index, workers.submit(drive, index, task)))
+                if not running:
+                    return
+                index, future = running.popleft()
+                while True:
+                    is_done = wait([future], _POLL_SECONDS).done
+                    update((index + sum(shares.copy().values())) / count)
+                    if is_done:
+                        break
+                shares.pop(index, None)
+                yield future.result()
+        finally:
+            stopped.set()
+
+
+def finished(task: Task[Result]) -> Result:
+    """Run a task in this thread."""
+    try:
+        while True:
+            next(task)
+    except StopIteration as end:
+        return end.value
 
 
 def _place(array: np.ndarray, sharding: NamedSharding) -> jax.Array:

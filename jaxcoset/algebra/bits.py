@@ -1,8 +1,9 @@
-"""Turn what a user passes into an array of zeros and ones, or say why it is not one."""
+"""Turn what a user passes into an array of bits or of LLRs, or say why it is not one."""
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.errors import InputError
@@ -54,3 +55,25 @@ def as_blocks(name: str, value: Any, length: int, length_name: str) -> Bits:
             f"{name} must have {length_name} = {length} bits on the last axis; got shape {blocks.shape}"
         )
     return blocks
+
+
+def as_llrs(value: Any, n: int) -> NDArray[np.float64]:
+    """Convert log-likelihood ratios [..., n]."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        raise InputError("llrs must be an array whose rows all have one length") from None
+    if array.dtype.kind not in "if":
+        raise InputError(
+            f"llrs must be signed real numbers, ln P(0) / P(1); got {array.dtype}: "
+            "for hard decisions, pass 1 - 2.0 * bits"
+        )
+    if array.shape[-1:] != (n,):
+        raise InputError(
+            f"llrs must have n = {n} numbers on the last axis; got shape {array.shape}"
+        )
+    llrs = array.astype(np.float64, copy=False)
+    if (is_missing := np.isnan(llrs)).any():
+        index = [int(i) for i in np.unravel_index(is_missing.argmax(), llrs.shape)]
+        raise InputError(f"llrs holds NaN at {index}: write an erased bit as 0")
+    return llrs

@@ -24,10 +24,12 @@ def matrix_of(counts: NDArray) -> Bits:
 
 
 def spectrum(values: NDArray) -> NDArray:
-    """The Walsh-Hadamard transform of floats [2**d], on the host."""
-    for factor in hadamard_factors(values.size):
+    """The Walsh-Hadamard transform of floats [2**d] or [batch, 2**d], on the host."""
+    shape, values = values.shape, values.T
+    # Each product moves one digit of the index to the far end, past the batch.
+    for factor in hadamard_factors(shape[-1]):
         values = values.reshape(factor, -1).T @ hadamard(factor).astype(values.dtype)
-    return values.reshape(-1)
+    return values.reshape(shape)
 
 
 def codeword_weights(counts: NDArray) -> NDArray[np.int32]:

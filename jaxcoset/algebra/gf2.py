@@ -1,5 +1,6 @@
 """Linear algebra over GF(2), on arrays of bits and on bits packed into limbs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ Bits = NDArray[np.uint8]
 Limbs = NDArray[np.uint64]
 Integers = NDArray[np.int64]
 
-_PRODUCT_BLOCK = 2**20
+# Entries of a product that are held as floats at once.
+_PRODUCT_BLOCK, _FACTOR_BLOCK = 2**20, 2**23
+_LEAST_PRODUCT_ROWS = 16
 
 
 class Echelon(NamedTuple):
@@ -70,13 +73,15 @@ def product(left: Bits, right: Bits) -> Bits:
     inner, columns = right.shape
     # BLAS is far faster than integer products, and exact while the sums fit the mantissa.
     real: type[np.floating] = np.float32 if inner < 2**24 else np.float64
-    factor = right.astype(real)
-    flat = left.reshape(-1, inner)
+    flat = left.reshape(math.prod(left.shape[:-1]), inner)
     result = np.empty((len(flat), columns), np.uint8)
-    block = max(1, _PRODUCT_BLOCK // max(inner, columns))
-    for start in range(0, len(flat), block):
-        sums = flat[start : start + block].astype(real) @ factor
-        result[start : start + block] = sums.astype(np.int32) & 1
+    width = max(1, _FACTOR_BLOCK // max(inner, 1))
+    height = max(_LEAST_PRODUCT_ROWS, _PRODUCT_BLOCK // max(inner, columns, 1))
+    for first in range(0, columns, width):
+        factor = right[:, first : first + width].astype(real)
+        for start in range(0, len(flat), height):
+            sums = flat[start : start + height].astype(real) @ factor
+            result[start : start + height, first : first + width] = sums.astype(np.int32) & 1
     return result.reshape(*left.shape[:-1], columns)
 
 
@@ -104,37 +109,16 @@ def span(vectors: NDArray) -> NDArray:
     return table
 
 
-def batched_rank(vectors: Limbs) -> Integers:
-    """The rank of each of many sets of packed vectors, [count, limbs, sets] to [sets].
-
-    The input is overwritten.
-    """
-    rank = np.zeros(vectors.shape[2], np.int64)
-    sets = np.arange(vectors.shape[2])
-    done = 0
-    while len(vectors):
-        pivot, vectors = vectors[0], vectors[1:]
-        if len(pivot) == 1:
-            lead, against = pivot[0], vectors[:, 0]
-        else:
-            limb = (pivot != 0).argmax(axis=0)
-            lead, against = pivot[limb, sets], vectors[:, limb, sets]
-        rank += lead != 0
-        # XOR lowers a limb exactly when the limb holds the top bit of `lead`.
-        if len(pivot) == 1:
-            np.minimum(against, against ^ lead, out=against)
-        else:
-            vectors ^= pivot * ((against ^ lead) < against)[:, None]
-        done += 1
-        if done % 32 == 0 and len(vectors) > 64:
-            vectors = _without_zeros(vectors)
-    return rank
+def null_space(matrix: Bits) -> Bits:
+    """A basis [n - rank, n] of the vectors that are orthogonal to every row."""
+    reduced = echelon(matrix)
+    free = np.setdiff1d(np.arange(matrix.shape[1]), reduced.pivots)
+    basis = np.zeros((len(free), matrix.shape[1]), np.uint8)
+    basis[:, reduced.pivots] = reduced.rows[:, free].T
+    basis[np.arange(len(free)), free] = 1
+    return basis
 
 
-def _without_zeros(vectors: Limbs) -> Limbs:
-    alive = vectors.any(axis=1)
-    longest = alive.sum(axis=0).max()
-    if 2 * longest > len(vectors):
-        return vectors
-    order = np.argsort(~alive, axis=0, kind="stable")[:longest]
-    return np.take_along_axis(vectors, order[:, None], axis=0)
+def random_bits(shape: tuple[int, ...], rng: np.random.Generator) -> Bits:
+    """Fair bits."""
+    return rng.integers(2, size=shape, dtype=np.uint8)

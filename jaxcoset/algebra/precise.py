@@ -38,3 +38,16 @@ def log2(value: Decimal) -> float:
     """The base-2 logarithm as a float, minus infinity at zero."""
     with digits(25):
         return float((+value).ln() / Decimal(2).ln()) if value > 0 else -math.inf
+
+
+def log2_of_one_plus(value: Decimal) -> Decimal:
+    """log2(1 + value) to 20 digits, however small the value is."""
+    with digits(45):
+        natural = value if value < Decimal("1e-22") else (1 + value).ln()
+        return natural / Decimal(2).ln()
+
+
+def exp(logarithm: float) -> Decimal:
+    """A number that may be past the range of a float, from its natural logarithm."""
+    with digits(20):
+        return Decimal(float(logarithm)).exp()

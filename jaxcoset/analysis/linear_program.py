@@ -16,6 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
+from jaxcoset.analysis.exact.weights import krawtchouk
+
 _DEGREES = (12, 8, 4)
 _GRID = 1200
 # The solver sees numbers up to these sizes. Capping a cost only weakens the bound.
@@ -23,14 +25,6 @@ _LARGEST_ENTRY = 1e6
 _LARGEST_LOG_COST = 18.0
 _RESCALINGS = 12
 _CERTIFICATE_BITS = 64
-
-
-def krawtchouk(n: int, weight: int, degree: int) -> list[int]:
-    """K_1(weight) to K_degree(weight), exactly."""
-    values = [1, n - 2 * weight]
-    for j in range(1, degree):
-        values.append(((n - 2 * weight) * values[j] - (n - j + 1) * values[j - 1]) // (j + 1))
-    return values[1:]
 
 
 def enumerator_bound(n: int, dimension: int, ratio: Fraction) -> Decimal:

@@ -8,176 +8,242 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxcoset.algebra import columns
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.analysis.exact import ranks, sums
-from jaxcoset.analysis.exact.ranks import Floats
-from jaxcoset.analysis.figures import Figures, certain_figures, exact_figures, sampled_figures
-from jaxcoset.analysis.sampled.sampling import Sampler
-from jaxcoset.codes.coset import CosetCode, size_of, small_side
+from jaxcoset.analysis.binomial import Floats
+from jaxcoset.analysis.exact import ranks
+from jaxcoset.analysis.figures import LOGGED, Figures, figures_of
+from jaxcoset.analysis.leak import Leak
+from jaxcoset.analysis.meters import Meter, Sampling, meter_of
+from jaxcoset.analysis.report_page import report_page
+from jaxcoset.channels import Channel, Channels, Erasure, eves_channels
+from jaxcoset.codes.nested import Code, checked_code
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.size import Size
-from jaxcoset.metrics import CHI2
+from jaxcoset.text.page import Page, Shown
+from jaxcoset.text.progress import progress_bar
 
-# A float for one eps, or an array with the shape of eps.
-Figure = Any
+# A float for one channel, or an array with the shape of `eps`. A union would force a cast on users.
+Measured = Any
 
-FIGURES = (
-    "equivocation_loss",
-    "equivocation",
-    "chi2",
-    "log2_chi2",
-    "total_variation",
-    "no_leak_probability",
-    "guess_probability",
-    "log2_guess_probability",
-)
+FIGURES = (*LOGGED, "equivocation", "min_entropy", *(f"log2_{name}" for name in LOGGED))
+_WEAKEST_LAST = ("exact", "bounded", "sampled", "limits")
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
-    """What a code leaks. Each figure is a float, or an array with the shape of `eps`."""
+class Report(Shown):
+    """What a code leaks. Each figure is a float, or an array with the shape of `eps`.
+
+    Where only limits are known, a figure is the cautious one of them. `evidence` says which are so.
+    A figure that can pass the range of a float also has its base-2 logarithm, named `log2_...`.
+
+    Attributes:
+        n: Bits in a word.
+        k: Bits in a message.
+        kappa: Random bits in a word.
+        eve: Eve's channel, or a tuple of them.
+        eps: Her erasure probability. On another channel, the one with the same chi2.
+        equivocation_loss: The bits that she learns on average, I(M; Z).
+        equivocation: The bits that stay hidden, k less the loss.
+        chi2: The chi-squared divergence of her posterior from the uniform distribution.
+        total_variation: The mean distance between those two, from 0 to 1.
+        no_leak_probability: The chance that she learns nothing. It is NaN except on erasures.
+        guess_probability: Her best chance to guess the whole message.
+        min_entropy: Minus log2 of that chance, in bits.
+        min_entropy_loss: k less the min-entropy, in bits. It keeps its digits when it is tiny.
+        achievability_gap: The loss over n, always on erasures at eps = k/n.
+        lightest_weight: The fewest bits from which she learns anything, as far as was found. It is
+            None for a nested code of more than 24 bits.
+        lightest_weight_is_proven: Whether no fewer bits can tell her anything.
+        standard_errors: By name, for each figure that is not exact. Where only limits are known,
+            the distance between them.
+        lower_bounds: By name, for each figure that is not exact. With `upper_bounds` they hold
+            with 95% confidence, or for certain if the evidence is "bounded".
+        upper_bounds: The same, from above. They allow for codewords that a sample could miss.
+        warnings: What a reader of the figures should know.
+        generalized_hamming_weights: The fewest bits from which she learns 1, 2, ... bits, (k,), or
+            None if they were not counted.
+        weight_distribution: The codewords of each weight in the row space of the matrix that has
+            fewer rows, (n + 1,), or None if they were not counted.
+    """
 
     n: int
     k: int
     kappa: int
-    eps: Figure
-    equivocation_loss: Figure
-    equivocation: Figure
-    chi2: Figure
-    log2_chi2: Figure
-    total_variation: Figure
-    no_leak_probability: Figure
-    guess_probability: Figure
-    log2_guess_probability: Figure
-    achievability_gap: float  # always at eps = k / n
-    standard_errors: dict[str, Figure]  # of the figures that were sampled
-    upper_bounds: dict[str, Figure]  # of sampled figures, with 95% confidence
+    eps: Measured
+    equivocation_loss: Measured
+    equivocation: Measured
+    chi2: Measured
+    log2_chi2: Measured
+    total_variation: Measured
+    no_leak_probability: Measured
+    guess_probability: Measured
+    log2_guess_probability: Measured
+    achievability_gap: float
+    standard_errors: dict[str, Measured]
+    upper_bounds: dict[str, Measured]
     warnings: tuple[str, ...]
-    generalized_hamming_weights: Integers | None = field(repr=False)  # [k]
-    weight_distribution: Integers | None = field(
-        repr=False
-    )  # [n + 1], of the small side's row space
+    generalized_hamming_weights: Integers | None = field(repr=False)
+    weight_distribution: Integers | None = field(repr=False)
     _each: tuple[Figures, ...] = field(repr=False)
+    # The defaults serve pickles of the first release.
+    eve: Channel | tuple[Channel, ...] | None = None
+    lower_bounds: dict[str, Measured] = field(default_factory=dict)
+    log2_equivocation_loss: Measured = math.nan
+    log2_total_variation: Measured = math.nan
+    log2_no_leak_probability: Measured = math.nan
+    min_entropy: Measured = math.nan
+    min_entropy_loss: Measured = math.nan
+    log2_min_entropy_loss: Measured = math.nan
+    lightest_weight: int | None = None
+    lightest_weight_is_proven: bool = False
+    _gap_evidence: str = field(default="sampled", repr=False)
+    _code: Code | None = field(default=None, repr=False)
+
+    @property
+    def evidence(self) -> dict[str, str]:
+        """By name: "exact", "sampled", "bounded" (proven limits only) or "limits" (95% ones only).
+
+        With several channels it is the weakest among them.
+        """
+        found = {
+            name: max(kinds, key=_WEAKEST_LAST.index)
+            for name in FIGURES
+            if (kinds := [one.evidence[name] for one in self._each if name in one.evidence])
+        }
+        is_exact = "achievability_gap" not in self.standard_errors
+        return found | {"achievability_gap": "exact" if is_exact else self._gap_evidence}
 
     @property
     def exact(self) -> dict[str, bool]:
-        """Whether each figure is exact."""
-        names = (*FIGURES, "achievability_gap")
-        return {name: name.removeprefix("log2_") not in self.standard_errors for name in names}
+        """By name, whether each figure is exact."""
+        return {name: evidence == "exact" for name, evidence in self.evidence.items()}
 
     @cached_property
     def leak_distribution(self) -> Floats:
-        """The chance that Eve learns exactly b bits, [..., k + 1]; sampled if the loss is."""
-        padded = [
-            np.pad(one.distribution, (0, self.k + 1 - len(one.distribution))) for one in self._each
-        ]
-        return np.reshape(padded, (*np.shape(self.eps), self.k + 1))
+        """The chance that Eve learns exactly b bits, (..., k + 1); sampled if the loss is.
+
+        It is NaN where it is not known: except on erasures, and for a long nested code.
+        """
+        padded = np.full((len(self._each), self.k + 1), np.nan)
+        for row, one in zip(padded, self._each, strict=True):
+            if one.distribution is not None:
+                row[:] = np.pad(one.distribution, (0, self.k + 1 - len(one.distribution)))
+        return padded.reshape(*np.shape(self.eps), self.k + 1)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"lower_bounds": {}} | state)
+
+    def _page(self) -> Page:
+        return report_page(self, figures_by_channel(self))
 
 
 def evaluate(
-    code: CosetCode, eps: ArrayLike | None = None, *, samples: int | None = None, seed: int = 0
+    code: Code,
+    eps: ArrayLike | None = None,
+    *,
+    eve: Channels | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
 ) -> Report:
-    """Measure what `code` leaks when Eve loses each bit with probability `eps` (default k/n).
+    """Measure what a code leaks: exactly where that is possible, and else by sampling.
 
-    `eps` is a number or an array, 0 and 1 included. `samples` and `seed` matter only for figures
-    that cannot be exact; by default the sampling takes a second or two for each `eps`.
+    Args:
+        code: A `CosetCode` or a `NestedCode`.
+        eps: The chance that Eve loses a bit: a number or an array, 0 and 1 included. The default
+            is k/n. One run of sampling serves all of them.
+        eve: Her channel, or a list of channels, in place of `eps`.
+        samples: The draws for figures that cannot be exact. Four times as many halve the standard
+            errors. The default takes a few seconds.
+        seed: The same seed gives the same figures.
+        progress: Whether a long run shows a bar.
+
+    Returns:
+        Every figure, and how well it is known. Print it for a table.
+
+    Example:
+        >>> report = jc.evaluate(jc.CosetCode([[1, 1, 1]]), eps=0.5)
+        >>> round(report.equivocation_loss, 6), report.exact["equivocation_loss"]
+        (0.625, True)
     """
-    size = size_of(code)
-    if size.n > limits.LENGTH:
-        raise InputError(f"the code has n = {size.n}, past the limit of 2^20 for evaluate")
-    at_capacity = size.k / size.n
-    given = np.asarray(at_capacity if eps is None else eps, object)
-    rates = checks.erasure_rates(given.ravel(), closed=True)
-    samples = checks.sample_count(samples)
-    meter = _Meter(size, code, samples, checks.seed(seed))
-    by_rate = {rate: meter.at(rate) for rate in {*rates, at_capacity}}
-    each = tuple(by_rate[rate] for rate in rates)
+    if checked_code(code).n > limits.LENGTH:
+        raise InputError(f"the code has n = {code.n}, past the limit of 2^20 for evaluate")
+    given = None if eps is None else np.asarray(eps, object)
+    channels = eves_channels(None if given is None else given.ravel(), eve, code.k / code.n)
+    shape = (len(channels),) if isinstance(eve, list | tuple) else np.shape(given)
+    samples, seed = checks.sample_count(samples), checks.seed(seed)
+    with progress_bar(progress, "Measuring") as update:
+        return report_of(meter_of(code, Sampling(samples, seed, update)), channels, shape)
 
-    def shaped(values: list[float]) -> Figure:
-        return np.reshape(values, given.shape) if given.ndim else values[0]
 
-    def names(table: str) -> list[str]:
-        return [name for name in FIGURES if any(name in getattr(one, table) for one in each)]
+def leak_of(meter: Meter, channel: Channel) -> Leak:
+    """The leak on any channel. Erasures alone load no SciPy."""
+    if isinstance(channel, Erasure):
+        return meter.at(channel.eps)
 
-    errors = {name: shaped([one.errors.get(name, 0.0) for one in each]) for name in names("errors")}
-    gap = by_rate[at_capacity]
-    if gap.errors:
-        errors["achievability_gap"] = gap.errors["equivocation_loss"] / size.n
-    return Report(
-        n=size.n,
-        k=size.k,
-        kappa=size.kappa,
-        eps=shaped(list(rates)),
-        **{name: shaped([one.values[name] for one in each]) for name in FIGURES},
-        achievability_gap=gap.values["equivocation_loss"] / size.n,
-        standard_errors=errors,
-        upper_bounds={
+    from jaxcoset.analysis.noisy.leak import leak_on
+
+    return leak_on(meter, channel)
+
+
+def report_of(meter: Meter, channels: tuple[Channel, ...], shape: tuple[int, ...]) -> Report:
+    """The report of a meter's code, with each figure in the given shape."""
+    code = meter.code
+    by_channel = {one: figures_of(leak_of(meter, one), code.k) for one in dict.fromkeys(channels)}
+    each = tuple(by_channel[channel] for channel in channels)
+    gap = meter.at(code.k / code.n).loss.mapped(lambda loss: loss / code.n)
+
+    def shaped(values: list[float]) -> Measured:
+        return np.reshape(values, shape) if shape else values[0]
+
+    def gathered(table: str, of_gap: Any) -> dict[str, Measured]:
+        """A table of the figures that are not exact on every channel."""
+        found = {
             name: shaped(
                 [
-                    one.upper_bounds.get(name, math.inf if one.errors else one.values[name])
+                    getattr(one, table).get(
+                        name, 0.0 if table == "errors" else one.values.get(name, math.nan)
+                    )
                     for one in each
                 ]
             )
-            for name in names("upper_bounds")
-        },
+            for name in FIGURES
+            if any(name in one.errors for one in each)
+        }
+        return found if gap.evidence == "exact" else found | {"achievability_gap": float(of_gap)}
+
+    profile = meter.profile
+    return Report(
+        n=code.n,
+        k=code.k,
+        kappa=code.kappa,
+        eve=channels if shape else channels[0],
+        eps=shaped([channel.equivalent_eps for channel in channels]),
+        **{name: shaped([one.values.get(name, math.nan) for one in each]) for name in FIGURES},
+        achievability_gap=float(gap.value),
+        standard_errors=gathered("errors", gap.error),
+        lower_bounds=gathered("lower_bounds", gap.lower),
+        upper_bounds=gathered("upper_bounds", gap.upper),
         warnings=tuple(
-            f"at eps = {rate:g}, {text}"
-            for rate in dict.fromkeys(rates)
-            for text in by_rate[rate].warnings
+            f"at {f'eps = {channel.eps:g}' if isinstance(channel, Erasure) else channel}, {text}"
+            for channel, figures in by_channel.items()
+            for text in figures.warnings
         ),
-        generalized_hamming_weights=meter.generalized_hamming_weights(),
+        lightest_weight=meter.lightest.weight,
+        lightest_weight_is_proven=meter.lightest.is_proven,
+        generalized_hamming_weights=None
+        if profile is None
+        else ranks.generalized_hamming_weights(profile),
         weight_distribution=meter.weight_distribution(),
         _each=each,
+        _gap_evidence=gap.evidence,
+        _code=code,
     )
 
 
-def figures_by_rate(report: Report) -> list[tuple[float, Figures]]:
-    """The figures at each erasure rate, in the order given."""
-    return list(zip(np.ravel(report.eps).tolist(), report._each, strict=True))
-
-
-class _Meter:
-    """Counts once what can be counted, and then serves any erasure rate."""
-
-    def __init__(self, size: Size, code: CosetCode, samples: int | None, seed: int) -> None:
-        self._size, self._samples, self._seed = size, samples, seed
-        self._matrix = small_side(code)
-        self._words, self._profile = None, None
-        if size.dimension <= limits.WEIGHTS_DIMENSION:
-            self._words = sums.weight_terms(columns.counts_of(self._matrix))
-        if size.dimension <= limits.SUBSPACES_DIMENSION:
-            self._profile = ranks.profile_by_subspaces(self._matrix)
-        elif size.n <= limits.ALL_PATTERNS_LENGTH:
-            self._profile = ranks.profile_by_patterns(self._matrix)
-
-    @cached_property
-    def _sampler(self) -> Sampler:
-        return Sampler(self._size, self._matrix)
-
-    def at(self, eps: float) -> Figures:
-        size = self._size
-        if eps in (0, 1):
-            return certain_figures(0 if eps else size.k, size.k)
-        chi2 = None if self._words is None else sums.leak_value(CHI2, size, eps, self._words)
-        if self._profile is not None and chi2 is not None:
-            return exact_figures(ranks.leak_distribution(size, self._profile, eps), chi2, size.k)
-        # Each rate starts from the seed, so its figures do not depend on the other rates.
-        samples = self._samples or self._sampler.default_samples(eps)
-        return sampled_figures(
-            self._sampler.draw(eps, samples, np.random.default_rng(self._seed)), chi2, size.k
-        )
-
-    def generalized_hamming_weights(self) -> Integers | None:
-        return (
-            None
-            if self._profile is None
-            else ranks.generalized_hamming_weights(self._size, self._profile)
-        )
-
-    def weight_distribution(self) -> Integers | None:
-        if self._words is None:
-            return None
-        weights, words = zip((0, 1), *self._words, strict=True)
-        return np.bincount(weights, words, self._size.n + 1).astype(np.int64)
+def figures_by_channel(report: Report) -> list[tuple[Channel, Figures]]:
+    """The figures on each channel, in the order given."""
+    channels = report.eve or tuple(map(Erasure, np.ravel(report.eps).tolist()))
+    return list(
+        zip(channels if isinstance(channels, tuple) else (channels,), report._each, strict=True)
+    )

@@ -9,8 +9,8 @@ from jaxcoset.algebra.cyclic import cyclotomic_cosets, power_rows
 from jaxcoset.codes.coset import CosetCode, code_of_counts
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks
-from jaxcoset.inputs.problem import checked_problem
 from jaxcoset.inputs.size import Size, checked_size
+from jaxcoset.problems.problem import checked_problem
 
 
 def subspace_exclusion(n: int, kappa: int) -> CosetCode:

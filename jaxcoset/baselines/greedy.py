@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
-from scipy.special import entr, xlogy
+from scipy.special import entr
 
 from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.cyclic import bch_subcode_rows
+from jaxcoset.algebra.entropy import deficit_per_square
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.coset import CosetCode, size_of
 from jaxcoset.errors import InputError
@@ -16,7 +17,6 @@ from jaxcoset.inputs import checks, limits
 from jaxcoset.inputs.size import checked_size
 
 _SHORTLIST = 32
-_SERIES_REACH = 1e-3
 
 
 def incremental(
@@ -71,13 +71,4 @@ def _best_column(counts: NDArray, flip: float) -> int:
     shortlist = 1 + np.argsort(columns.spectrum(biases**2)[1:], kind="stable")[:_SHORTLIST]
     before = columns.spectrum(biases)
     after = (1 - flip) * before + flip * before[shortlist[:, None] ^ np.arange(len(before))]
-    return int(shortlist[(after**2 * _deficit_per_square(scale * after)).sum(axis=1).argmin()])
-
-
-def _deficit_per_square(excess: NDArray) -> NDArray:
-    """((1 + f) ln(1 + f) - f) / f^2, where f is a probability's relative excess over uniform."""
-    ratio = 1 / 2 - excess * (1 / 6 - excess * (1 / 12 - excess / 20))
-    far = np.abs(excess) > _SERIES_REACH
-    large = np.maximum(excess[far], -1)
-    ratio[far] = (xlogy(1 + large, 1 + large) - large) / large**2
-    return ratio
+    return int(shortlist[(after**2 * deficit_per_square(scale * after)).sum(axis=1).argmin()])

@@ -14,8 +14,8 @@ from jaxcoset.analysis.exact import goal, sums
 from jaxcoset.codes.coset import CosetCode, code_of_counts
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.problem import Problem, checked_problem
 from jaxcoset.inputs.size import checked_size
+from jaxcoset.problems.problem import Problem, checked_problem
 
 RANDOM_CODES = 256
 

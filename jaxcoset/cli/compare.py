@@ -9,7 +9,7 @@ import jaxcoset as jc
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.cli.files import read_aloud
-from jaxcoset.inputs.problem import checked_problem, checked_search
+from jaxcoset.problems.problem import checked_problem, checked_search
 from jaxcoset.text.labels import LABELS, number
 
 

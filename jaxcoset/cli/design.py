@@ -8,7 +8,7 @@ import typer
 import jaxcoset as jc
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
-from jaxcoset.inputs.problem import checked_problem, checked_search
+from jaxcoset.problems.problem import checked_problem, checked_search
 from jaxcoset.text.labels import LABELS, number, printable
 
 if TYPE_CHECKING:

@@ -25,6 +25,14 @@ class CosetCode:
     A code keeps the matrix that it was built from, less any rows that depend on earlier ones. The
     other matrix is the identity on the columns that are not pivots of the first. The message of a
     word x is x H^T, so this rule fixes the map from messages to cosets, and must never change.
+
+    Args:
+        generator_matrix: Bits of shape (rows, n), whose rows span the base code.
+        provenance: Plain JSON data to keep with the code.
+
+    Example:
+        >>> jc.CosetCode([[1, 1, 1]])
+        CosetCode(n=3, k=2, kappa=1)
     """
 
     def __init__(
@@ -36,7 +44,19 @@ class CosetCode:
     def from_parity_check(
         cls, parity_check_matrix: ArrayLike, *, provenance: Mapping[str, Any] | None = None
     ) -> Self:
-        """The code whose base code is the null space of a matrix [rows, n]."""
+        """Build the code whose base code is the null space of a matrix.
+
+        Args:
+            parity_check_matrix: Bits of shape (rows, n).
+            provenance: Plain JSON data to keep with the code.
+
+        Returns:
+            A code whose k is the rank of the matrix.
+
+        Example:
+            >>> jc.CosetCode.from_parity_check([[1, 1, 1]])
+            CosetCode(n=3, k=1, kappa=2)
+        """
         code = cls.__new__(cls)
         code._define("parity_check_matrix", parity_check_matrix, provenance)
         return code
@@ -110,22 +130,22 @@ class CosetCode:
         return counts[1:] / self.n
 
     def encode(self, messages: ArrayLike, random_bits: ArrayLike | None = None) -> Bits:
-        """Hide messages [..., k] in words [..., n].
+        """Hide messages in words.
 
-        The random bits [..., kappa] come from the operating system unless they are given. Bits that
-        Eve can predict, or that are used twice, void every secrecy figure.
+        Args:
+            messages: Bits of shape (..., k).
+            random_bits: Bits of shape (..., kappa), by default from the operating system. Bits that
+                Eve can predict, or that are used twice, void every secrecy figure.
+
+        Returns:
+            Bits of shape (..., n).
+
+        Example:
+            >>> jc.CosetCode([[1, 1, 1]]).encode([1, 0], random_bits=[1]).tolist()
+            [1, 0, 1]
         """
         messages = as_blocks("messages", messages, self.k, "k")
-        shape = (*messages.shape[:-1], self.kappa)
-        if random_bits is None:
-            count = math.prod(shape)
-            fresh = np.frombuffer(secrets.token_bytes(-(-count // 8)), np.uint8)
-            random_bits = np.unpackbits(fresh, count=count).reshape(shape)
-        random_bits = as_blocks("random_bits", random_bits, self.kappa, "kappa")
-        if random_bits.shape != shape:
-            raise InputError(
-                f"random_bits must have shape {shape}, one row a message; got {random_bits.shape}"
-            )
+        random_bits = randomness(random_bits, (*messages.shape[:-1], self.kappa))
         if self._from_checks:
             on_pivots = gf2.product(messages, self._unmix) ^ gf2.product(
                 random_bits, self._redundancy.T
@@ -135,7 +155,18 @@ class CosetCode:
         return self._joined(on_pivots, messages ^ gf2.product(on_pivots, self._redundancy))
 
     def decode(self, words: ArrayLike) -> Bits:
-        """Recover messages [..., k] from whole words [..., n]."""
+        """Return each word's message, x H^T. Errors are not corrected.
+
+        Args:
+            words: Bits of shape (..., n), with no erasures.
+
+        Returns:
+            Bits of shape (..., k).
+
+        Example:
+            >>> jc.CosetCode([[1, 1, 1]]).decode([1, 0, 1]).tolist()
+            [1, 0]
+        """
         words = as_blocks("words", words, self.n, "n")
         if self._from_checks:
             return gf2.product(words, self._matrix.T)
@@ -183,6 +214,20 @@ class CosetCode:
         return gf2.inverse(self._matrix[:, self._pivots].T)
 
 
+def randomness(given: ArrayLike | None, shape: tuple[int, ...]) -> Bits:
+    """An encoder's random bits: the given ones, checked, or fresh ones from the operating system."""
+    if given is None:
+        count = math.prod(shape)
+        fresh = np.frombuffer(secrets.token_bytes(-(-count // 8)), np.uint8)
+        return np.unpackbits(fresh, count=count).reshape(shape)
+    random_bits = as_blocks("random_bits", given, shape[-1], "kappa")
+    if random_bits.shape != shape:
+        raise InputError(
+            f"random_bits must have shape {shape}, one row a message; got {random_bits.shape}"
+        )
+    return random_bits
+
+
 def size_of(code: CosetCode) -> Size:
     """The size of a code, or an error if it is something else."""
     if not isinstance(code, CosetCode):
@@ -200,6 +245,14 @@ def small_side(code: CosetCode) -> Bits:
 def defining_matrix(code: CosetCode) -> tuple[Bits, bool]:
     """The matrix that the code was built from, and whether it is the parity-check matrix."""
     return code._matrix, code._from_checks
+
+
+def redundancy_of(code: CosetCode) -> Bits:
+    """R [k, kappa], where [I | R] is a parity-check matrix with its columns in another order.
+
+    It depends on the code and on the side that was given, but not on the basis.
+    """
+    return code._redundancy if code._from_checks else code._redundancy.T
 
 
 def decodable_basis(parity_checks: Bits) -> Bits:

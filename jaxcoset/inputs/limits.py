@@ -16,5 +16,10 @@ SHORT_WEIGHTS_DIMENSION = 32
 SUBSPACES_DIMENSION = 10
 ALL_PATTERNS_LENGTH = 24
 
+# Every figure on flips is exact up to this n - kappa. On other channels, and past it, the loss is
+# sampled where k or kappa, or for a nested code their sum, is at most the second.
+SYNDROME_BITS = 24
+POSTERIOR_DIMENSION = 20
+
 FILE_BYTES = 100 * 10**6
 MATRIX_ENTRIES = 2**28

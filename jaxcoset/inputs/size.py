@@ -28,6 +28,13 @@ class Size:
         """Whether the small side is the parity-check matrix."""
         return self.k < self.kappa
 
+    @property
+    def has_exact_weights(self) -> bool:
+        """Whether all codewords of the small side can be counted."""
+        is_short = self.n <= limits.SHORT_CODE_LENGTH
+        limit = limits.SHORT_WEIGHTS_DIMENSION if is_short else limits.WEIGHTS_DIMENSION
+        return self.dimension <= limit
+
 
 def checked_size(n: Any, kappa: Any, k: Any = None) -> Size:
     """Build a size from the length and exactly one of `kappa` and `k`."""

@@ -16,8 +16,8 @@ from jaxcoset.baselines.published import published_rows
 from jaxcoset.baselines.sampled import RANDOM_CODES, deviation, random_values
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
 from jaxcoset.errors import InputError
-from jaxcoset.inputs.problem import Problem, checked_problem, checked_search
 from jaxcoset.jobs.design import design
+from jaxcoset.problems.problem import Problem, checked_problem, checked_search
 from jaxcoset.text.progress import progress_bar
 
 _PUBLISHED_NAMES = {

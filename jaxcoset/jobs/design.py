@@ -9,9 +9,9 @@ from jaxcoset.analysis import averages
 from jaxcoset.analysis.bounds import best_lower_bound
 from jaxcoset.analysis.exact import goal, sums
 from jaxcoset.codes.coset import CosetCode, code_of_small_side
-from jaxcoset.inputs.problem import Problem, checked_problem, checked_search
 from jaxcoset.jobs.makers import ByDescent, BySearch, Trace
 from jaxcoset.jobs.makers.outcome import counted
+from jaxcoset.problems.problem import Problem, checked_problem, checked_search
 from jaxcoset.search.structure import proven_optimum
 from jaxcoset.text.progress import progress_bar
 from jaxcoset.version import __version__

@@ -16,9 +16,9 @@ from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.algebra.subspaces.folding import folded_sum
 from jaxcoset.analysis.exact import goal
 from jaxcoset.analysis.exact.sums import Terms
-from jaxcoset.inputs.problem import Problem
 from jaxcoset.metrics import Metric
 from jaxcoset.objectives.leakage import representable
+from jaxcoset.problems.problem import Problem
 
 _DROPS_TRIED = 3
 _TENURE = 5

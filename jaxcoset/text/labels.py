@@ -9,6 +9,7 @@ LABELS = {
     "no_leak_probability": "chance of no leak",
     "guess_probability": "Eve's chance to guess",
     "equivocation": "equivocation (bits)",
+    "min_entropy": "min-entropy (bits)",
 }
 
 
@@ -22,4 +23,7 @@ def number(value: float, log2_value: float | None = None, digits: int = 10) -> s
     if log2_value is None or not math.isfinite(log2_value) or abs(log2_value) < 1000:
         return f"{value:.{digits}g}"
     exponent, rest = divmod(log2_value * math.log10(2), 1)
-    return f"{10**rest:.4f}e{exponent:+.0f}"
+    mantissa = round(10**rest, min(digits, 5) - 1)
+    if mantissa == 10:
+        mantissa, exponent = 1, exponent + 1
+    return f"{mantissa:.{min(digits, 5) - 1}f}e{exponent:+.0f}"

@@ -123,7 +123,7 @@ def test_several_rates_minimise_the_mean_logarithm(metric):
 @pytest.mark.parametrize("metric", ["chi2", "equivocation_loss"])
 def test_refinement_alone_repairs_a_poor_code(metric):
     from jaxcoset.analysis.exact.sums import metric_terms
-    from jaxcoset.inputs.problem import checked_problem
+    from jaxcoset.problems.problem import checked_problem
     from jaxcoset.search.refine import refine
 
     counts = np.bincount([1, 2, 3, 4, 5, 6, 7, 8], minlength=16)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import precise
 from jaxcoset.analysis.exact import sums
 from jaxcoset.analysis.exact.sums import Terms
-from jaxcoset.inputs.problem import Problem
+from jaxcoset.problems.problem import Problem
 
 
 def goal_value(problem: Problem, terms: Terms) -> Decimal:

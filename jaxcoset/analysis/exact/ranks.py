@@ -1,6 +1,7 @@
 """The exact distribution of the rank of t random columns, and of the leaked bits."""
 
 import math
+from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -11,25 +12,32 @@ from jaxcoset.algebra import columns, gf2, precise
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.algebra.subspaces.cosets import subspace_histogram
 from jaxcoset.algebra.subspaces.numbers import gaussian_binomial
+from jaxcoset.analysis.binomial import Floats, log_chance_seen, log_of, log_sum
+from jaxcoset.analysis.estimate import Estimate
+from jaxcoset.analysis.leak import Leak
 from jaxcoset.inputs.size import Size
-
-Floats = NDArray[np.float64]
 
 # A chance below 10^-400 is zero as a float, even times the largest weight and count.
 _NEGLIGIBLE_LOG = -400 * math.log(10)
 _PATTERN_BLOCK = 2**20
+# Below this, terms of a sum of floats may have underflowed.
+_LEAST_FLOAT_SUM = 1e-280
+# Below this chi2, a leak of two bits is rarer than a leak of one by more than a float can tell.
+_SINGLE_BIT_CHI2 = Decimal("1e-200")
 
 
 class RankProfile(NamedTuple):
     """All that the leakage at any erasure rate depends on."""
 
-    shares: (
-        Floats  # [sizes, d + 1], of the sets of t columns with each rank; larger sets have rank d
-    )
+    n: int
+    k: int
+    of_checks: bool  # whether the columns are the erased ones of H, and not the seen ones of G
+    # [sizes, d + 1]: the share of the sets of t columns that has each rank. Larger sets have rank d.
+    shares: Floats
     fullest: Integers  # [d + 1], the most columns that have rank at most j
 
 
-def profile_by_subspaces(matrix: Bits) -> RankProfile:
+def profile_by_subspaces(size: Size, matrix: Bits) -> RankProfile:
     """Count columns in subspaces, then invert over the subspace lattice."""
     dimension, n = matrix.shape
     histogram = subspace_histogram(columns.counts_of(matrix))
@@ -48,7 +56,7 @@ def profile_by_subspaces(matrix: Bits) -> RankProfile:
             shares[rank:, rank] = (inside[rank:, : rank + 1] @ np.array(weights, object)).astype(
                 float
             )
-    return RankProfile(np.maximum(shares, 0), fullest)
+    return RankProfile(n, size.k, size.parity_side, np.maximum(shares, 0), fullest)
 
 
 def _sets_inside(histogram: Integers) -> NDArray:
@@ -68,26 +76,39 @@ def _sets_inside(histogram: Integers) -> NDArray:
     return inside
 
 
-def profile_by_patterns(matrix: Bits) -> RankProfile:
+def profile_by_patterns(size: Size, matrix: Bits) -> RankProfile:
     """Find the rank of every set of columns of a short code."""
-    dimension, n = matrix.shape
-    # The columns outside a set E have rank d - log2(the number of codewords that lie within E).
-    within = np.zeros(2**n, np.uint16)
+    ranks = len(matrix) - _dimensions_within(matrix)[::-1]
+    return _profile_of(ranks, size.k, size.parity_side)
+
+
+def nested_profile(outer: Bits, base: Bits) -> RankProfile:
+    """The same for a short nested code. Its codewords within the erasures hide the message."""
+    hidden = _dimensions_within(outer) - _dimensions_within(base)
+    return _profile_of(hidden, len(outer) - len(base), of_checks=True)
+
+
+def _dimensions_within(matrix: Bits) -> NDArray[np.uint8]:
+    """The dimension of the codewords that lie within each set of positions, [2**n]."""
+    within = np.zeros(2 ** matrix.shape[1], np.uint16 if len(matrix) < 16 else np.uint32)
     within[gf2.span(gf2.points_of(matrix.T))] = 1
-    for bit in range(n):
+    for bit in range(matrix.shape[1]):
         halves = within.reshape(-1, 2, 2**bit)
         halves[:, 1] += halves[:, 0]
-    sets = np.zeros((n + 1) * (dimension + 1), np.int64)
+    return np.bitwise_count(within - 1)
+
+
+def _profile_of(ranks: NDArray[np.uint8], k: int, of_checks: bool) -> RankProfile:
+    """The profile, from the rank of every set of columns, [2**n]."""
+    n, width = columns.dimension_of(ranks), int(ranks[-1]) + 1
+    sets = np.zeros((n + 1) * width, np.int64)
     for start in range(0, 2**n, _PATTERN_BLOCK):
-        codewords = within[start : start + _PATTERN_BLOCK]
-        kept = n - np.bitwise_count(np.arange(start, start + len(codewords))).astype(np.int64)
-        sets += np.bincount(
-            kept * (dimension + 1) + dimension - np.bitwise_count(codewords - 1),
-            minlength=len(sets),
-        )
-    table = sets.reshape(n + 1, dimension + 1)
+        block = ranks[start : start + _PATTERN_BLOCK]
+        sizes = np.bitwise_count(np.arange(start, start + len(block))).astype(np.int64)
+        sets += np.bincount(sizes * width + block, minlength=len(sets))
+    table = sets.reshape(n + 1, width)
     fullest = np.array([np.flatnonzero(column)[-1] for column in table.T])
-    return RankProfile(table / table.sum(axis=1, keepdims=True), fullest)
+    return RankProfile(n, k, of_checks, table / table.sum(axis=1, keepdims=True), fullest)
 
 
 def erasure_counts(n: int, eps: float) -> tuple[Integers, Floats]:
@@ -106,29 +127,48 @@ def erasure_counts(n: int, eps: float) -> tuple[Integers, Floats]:
     return np.arange(mode - len(below), mode + len(above) + 1), chances / chances.sum()
 
 
-def leaked_bits(size: Size, kept: NDArray, rank: NDArray) -> NDArray:
-    """What Eve learns when `kept` columns of the small side, seen in G or erased in H, have `rank`."""
-    return size.k - rank if size.parity_side else kept - rank
+def exact_leak(profile: RankProfile, eps: float, chi2: Decimal | None = None) -> Leak:
+    """Every figure. All terms are positive, so small figures keep their relative precision."""
+    erased, chances = erasure_counts(profile.n, eps)
+    row, leaked, shares = _outcomes(profile, erased)
+    distribution = np.bincount(leaked, chances[row] * shares).astype(float)
+
+    def mean(score: Callable[[NDArray], NDArray]) -> Estimate:
+        scores = score(np.arange(len(distribution)))
+        value = min(float(distribution @ scores), float(scores.max()))
+        return Estimate.exact(
+            value if value > _LEAST_FLOAT_SUM else _tiny_mean(profile, eps, score)
+        )
+
+    if chi2 is not None and chi2 < _SINGLE_BIT_CHI2:
+        loss = Estimate.exact(chi2)
+        variation = loss.mapped(lambda value: value / 2)
+    else:
+        loss, variation = mean(lambda bits: bits), mean(lambda bits: 1 - 0.5**bits)
+    divergence = mean(lambda bits: 2.0**bits - 1) if chi2 is None else Estimate.exact(chi2)
+    return Leak(loss, variation, divergence, divergence, mean(lambda bits: bits == 0), distribution)
 
 
-def leak_distribution(size: Size, profile: RankProfile, eps: float) -> Floats:
-    """The chance that Eve learns exactly b bits, for b up to the largest that has any."""
-    erased, chances = erasure_counts(size.n, eps)
-    kept = erased if size.parity_side else size.n - erased
-    full_rank = np.eye(size.dimension + 1)[-1]
-    listed = kept < len(profile.shares)
-    shares = np.where(listed[:, None], profile.shares[np.where(listed, kept, 0)], full_rank)
-    leaked = np.broadcast_to(
-        leaked_bits(size, kept[:, None], np.arange(size.dimension + 1)), shares.shape
-    )
-    possible = shares > 0
-    return np.bincount(leaked[possible], (chances[:, None] * shares)[possible]).astype(float)
+def _outcomes(profile: RankProfile, erased: Integers) -> tuple[Integers, Integers, Floats]:
+    """Each leak that can go with a number of erasures: that number's index, the leak, its share."""
+    kept = erased if profile.of_checks else profile.n - erased
+    is_listed = kept < len(profile.shares)
+    full_rank = np.eye(profile.shares.shape[1])[-1]
+    shares = np.where(is_listed[:, None], profile.shares[np.where(is_listed, kept, 0)], full_rank)
+    row, rank = np.nonzero(shares)
+    return row, (profile.k if profile.of_checks else kept[row]) - rank, shares[row, rank]
 
 
-def generalized_hamming_weights(size: Size, profile: RankProfile) -> Integers:
+def _tiny_mean(profile: RankProfile, eps: float, score: Callable[[NDArray], NDArray]) -> Decimal:
+    erased, leaked, shares = _outcomes(profile, np.arange(profile.n + 1))
+    logs = log_chance_seen(profile.n, profile.n - erased, eps) + np.log(shares)
+    return precise.exp(log_sum(logs + log_of(score(leaked))))
+
+
+def generalized_hamming_weights(profile: RankProfile) -> Integers:
     """The fewest bits that Eve must see to learn 1, 2, ..., k bits."""
-    learned = np.arange(1, size.k + 1)
-    if size.parity_side:
-        return size.n - profile.fullest[size.k - learned]
-    most_learned = profile.fullest - np.arange(size.kappa + 1)
+    learned = np.arange(1, profile.k + 1)
+    if profile.of_checks:
+        return profile.n - profile.fullest[profile.k - learned]
+    most_learned = profile.fullest - np.arange(len(profile.fullest))
     return learned + np.searchsorted(most_learned, learned)

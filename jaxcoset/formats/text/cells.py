@@ -90,7 +90,9 @@ def matrix_of(rows: list[Row]) -> Bits:
 
 def abridged(line: int) -> InputError:
     """The refusal of a print that skips entries."""
-    return InputError(f"line {line}: '...' stands for entries that were left out; save the whole matrix")
+    return InputError(
+        f"line {line}: '...' stands for entries that were left out; save the whole matrix"
+    )
 
 
 def _ungrouped(rows: list[Row]) -> list[Row]:

@@ -14,9 +14,9 @@ from jaxcoset.descent.geometry import box_of, is_settled, shares_of
 from jaxcoset.descent.guides import Direct
 from jaxcoset.descent.run import MAX_ROUNDS, STEPS_PER_GRADIENT, advance, uniform_start
 from jaxcoset.descent.step import PAPER_STEP, checked_settings
-from jaxcoset.inputs.problem import Problem
 from jaxcoset.jobs.makers.outcome import Outcome, Trace, Work, counted
 from jaxcoset.objectives.leakage import log_weight_enumerator, missing_rank, representable
+from jaxcoset.problems.problem import Problem
 
 _TRACED_SHARES = 256
 # Codes with at most an eighth of all columns have many local minima. A finer step finds lower ones.

@@ -8,9 +8,9 @@ import numpy as np
 from jaxcoset.algebra import precise
 from jaxcoset.algebra.subspaces.numbers import gaussian_binomial
 from jaxcoset.analysis.exact import goal, sums
-from jaxcoset.inputs.problem import Problem
 from jaxcoset.jobs.makers.outcome import Counted, Outcome, Trace, Work, counted, trace_of
 from jaxcoset.metrics import CHI2
+from jaxcoset.problems.problem import Problem
 from jaxcoset.search.portfolio import Search
 from jaxcoset.search.refine import refine
 from jaxcoset.search.structure import proven_optimum

@@ -10,7 +10,7 @@ from jaxcoset.algebra import columns
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.analysis.exact import sums
 from jaxcoset.analysis.exact.sums import Terms
-from jaxcoset.inputs.problem import Problem
+from jaxcoset.problems.problem import Problem
 
 Work = Generator[float, None, None]  # yields the share that is done
 

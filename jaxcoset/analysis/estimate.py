@@ -1,0 +1,75 @@
+"""A number, and how well it is known. Decimals hold what would underflow a float."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from jaxcoset.algebra import precise
+
+DIGITS = 40
+# A proven bracket this narrow, relative to its ends, is as exact as sums of floats are.
+_EXACT_WIDTH = Decimal("1e-13")
+
+# "exact"; "sampled", with 95% limits; "bounded", by proven limits alone; "limits", 95% ones alone.
+Evidence = Literal["exact", "sampled", "bounded", "limits"]
+
+
+class Estimate(NamedTuple):
+    """A figure of leakage. Where only limits are known, the value is the cautious one of the two."""
+
+    value: Decimal
+    lower: Decimal
+    upper: Decimal
+    error: Decimal  # the standard error, or else the distance between the limits
+    evidence: Evidence
+
+    @classmethod
+    def exact(cls, value: Decimal | float) -> "Estimate":
+        number = Decimal(value)
+        return cls(number, number, number, Decimal(0), "exact")
+
+    @classmethod
+    def between(cls, lower: Decimal, upper: Decimal, *, proven: bool = True) -> "Estimate":
+        with precise.digits(DIGITS):
+            lower = min(max(lower, Decimal(0)), upper)
+            if proven and upper - lower <= upper * _EXACT_WIDTH:
+                return cls.exact(upper)
+            return cls(upper, lower, upper, upper - lower, "bounded" if proven else "limits")
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether the limits hold for certain."""
+        return self.evidence in ("exact", "bounded")
+
+    def mapped(self, function: Callable[[Decimal], Decimal]) -> "Estimate":
+        """The same knowledge, of a monotone function of the figure."""
+        with precise.digits(DIGITS):
+            value = function(self.value)
+            lower, upper = sorted((function(self.lower), function(self.upper)))
+            error = abs(function(self.value + self.error) - value)
+            return Estimate(
+                value,
+                lower,
+                upper,
+                error if self.evidence == "sampled" else upper - lower,
+                self.evidence,
+            )
+
+    def within(self, other: "Estimate") -> "Estimate":
+        """Narrowed by other limits on the same figure, which prevail where the two disagree."""
+        if "exact" in (self.evidence, other.evidence):
+            return self if self.evidence == "exact" else other
+        with precise.digits(DIGITS):
+            lower, upper, value = (
+                min(max(number, other.lower), other.upper)
+                for number in (self.lower, self.upper, self.value)
+            )
+            if self.evidence == "sampled":
+                if lower == upper:
+                    lower, upper = other.lower, other.upper
+                error = min(self.error, other.upper - other.lower)
+                return Estimate(value, lower, upper, error, "sampled")
+            adds_nothing = lower == upper or (lower, upper) == (other.lower, other.upper)
+            if adds_nothing:
+                return Estimate.between(other.lower, other.upper, proven=other.is_proven)
+            return Estimate.between(lower, upper, proven=self.is_proven and other.is_proven)

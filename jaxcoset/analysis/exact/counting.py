@@ -1,0 +1,44 @@
+"""The weights of all codewords of a short code, by counting bits, in bounded memory."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcoset.algebra import gf2, packed
+from jaxcoset.algebra.gf2 import Bits, Integers
+from jaxcoset.devices import Task, in_threads
+
+# 2^15 codewords and their weights stay in the cache. A call counts 2^25, in about 0.04 s.
+_TABLE_BITS, _LEADER_BITS = 15, 10
+
+
+@jax.jit
+def count_cosets(table: Array, leaders: Array) -> Array:
+    """Count by weight the sums of each codeword [limbs, codewords] with each leader [count, limbs]."""
+
+    def add(counts: Array, leader: Array) -> tuple[Array, None]:
+        weights = packed.ones_in(table ^ leader[:, None]).astype(jnp.int32)
+        return counts.at[weights].add(
+            1, mode="promise_in_bounds", wrap_negative_indices=False
+        ), None
+
+    return lax.scan(add, jnp.zeros(32 * len(table) + 1, jnp.int32), leaders)[0]
+
+
+def count_weights(matrix: Bits, update: Callable[[float], None] = lambda _: None) -> Integers:
+    """The number of combinations of rows of each weight, [n + 1]."""
+    rows = packed.pack(matrix).T
+    table, leaders, offsets = map(
+        gf2.span, np.split(rows, [_TABLE_BITS, _TABLE_BITS + _LEADER_BITS], axis=1)
+    )
+    on_device = jnp.asarray(table)
+
+    def count(offset: packed.Packed) -> Task[Integers]:
+        yield 0.0
+        return np.asarray(count_cosets(on_device, leaders.T ^ offset), np.int64)
+
+    parts = list(in_threads(map(count, offsets.T), offsets.shape[1], update))
+    return np.sum(parts, axis=0)[: matrix.shape[1] + 1]

@@ -1,0 +1,208 @@
+"""Meters: each counts once what can be counted of a code, and then serves any erasure probability."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jaxcoset.algebra import gf2, precise
+from jaxcoset.algebra.gf2 import Bits, Integers
+from jaxcoset.analysis.estimate import DIGITS, Estimate
+from jaxcoset.analysis.exact import ranks, sums, weights
+from jaxcoset.analysis.exact.ranks import RankProfile
+from jaxcoset.analysis.exact.sums import Terms
+from jaxcoset.analysis.leak import Leak, certain_leak, most_advantage, tightened
+from jaxcoset.codes.coset import CosetCode, redundancy_of, size_of, small_side
+from jaxcoset.codes.nested import Code, NestedCode, outer_generator
+from jaxcoset.inputs import limits
+from jaxcoset.metrics import CHI2
+
+if TYPE_CHECKING:
+    from jaxcoset.analysis.sampled.survey import Survey
+
+# Relative to the larger, the rounding of the difference of two exact figures.
+_ROUNDING = Decimal("1e-14")
+
+
+class Sampling(NamedTuple):
+    """How to sample, where that is needed."""
+
+    samples: int | None = None
+    seed: int = 0
+    update: Callable[[float], None] = lambda _: None
+
+
+class Lightest(NamedTuple):
+    """The least weight found among the codewords of H."""
+
+    weight: int | None
+    is_proven: bool
+
+
+class PlainMeter:
+    """The meter of a coset code."""
+
+    def __init__(self, code: CosetCode, sampling: Sampling, terms: Terms | None = None) -> None:
+        self.code, self.sampling, self._size = code, sampling, size_of(code)
+        if terms is None and self._size.has_exact_weights:
+            terms = weights.weight_terms_of(small_side(code), sampling.update)
+        self.terms = terms
+
+    def at(self, eps: float) -> Leak:
+        """Every figure on erasures."""
+        size, terms = self._size, self.terms
+        if eps in (0, 1):
+            return certain_leak(0 if eps else size.k)
+        if terms is None:
+            return self._sampled(eps, None)
+        chi2 = self.chi2(eps)
+        if self.profile is not None:
+            return ranks.exact_leak(self.profile, eps, chi2.value)
+        leak = self._sampled(eps, self._light_terms)
+        loss, variation = weights.proven_limits(size, terms, eps)
+        return leak._replace(
+            loss=leak.loss.within(loss),
+            total_variation=leak.total_variation.within(variation),
+            chi2=chi2,
+            advantage=chi2,
+        )
+
+    def chi2(self, eps: float) -> Estimate:
+        """chi2 alone, which often needs no sampling."""
+        if self.terms is None or eps in (0, 1):
+            return self.at(eps).chi2
+        return Estimate.exact(sums.leak_value(CHI2, self._size, eps, self.terms))
+
+    @cached_property
+    def profile(self) -> RankProfile | None:
+        if self._size.dimension <= limits.SUBSPACES_DIMENSION:
+            return ranks.profile_by_subspaces(self._size, small_side(self.code))
+        if self._size.n <= limits.ALL_PATTERNS_LENGTH:
+            return ranks.profile_by_patterns(self._size, small_side(self.code))
+        return None
+
+    @cached_property
+    def lightest(self) -> Lightest:
+        if self.terms is not None:
+            return Lightest(weights.lightest_weight(self._size, self.terms), True)
+        at_a_glance = _lightest_at_a_glance(redundancy_of(self.code))
+        weight = int(self._survey.listed.cells.min(initial=at_a_glance))
+        # A glance finds every codeword of weight one or two.
+        return Lightest(weight, weight <= 3)
+
+    def weight_distribution(self) -> Integers | None:
+        if self.terms is None:
+            return None
+        found, codewords = zip((0, 1), *self.terms, strict=True)
+        return np.bincount(found, codewords, self._size.n + 1).astype(np.int64)
+
+    @cached_property
+    def _survey(self) -> "Survey":
+        from jaxcoset.analysis.sampled.survey import survey_of
+
+        return survey_of(
+            redundancy_of(self.code), *self.sampling, has_weights=self.terms is not None
+        )
+
+    @cached_property
+    def _light_terms(self) -> Terms:
+        heaviest = self._survey.switch - 1
+        return weights.leaking_terms(self._size, self.terms or (), heaviest) if heaviest else ()
+
+    def _sampled(self, eps: float, light_terms: Terms | None) -> Leak:
+        from jaxcoset.analysis.sampled.inference import sampled_leak
+
+        leak = sampled_leak(self._survey, eps, light_terms)
+        with precise.digits(DIGITS):
+            least = (1 - Decimal(eps)) ** (self.lightest.weight or 0)
+        return tightened(leak, self._size.k, least)
+
+
+class NestedMeter:
+    """The meter of a nested code. Its leak is its base code's, less its outer code's."""
+
+    def __init__(self, code: NestedCode, sampling: Sampling) -> None:
+        self.code, self.sampling = code, sampling
+        self.profile = None
+        if code.n <= limits.ALL_PATTERNS_LENGTH:
+            self.profile = ranks.nested_profile(outer_generator(code), code.base_generator)
+
+    def at(self, eps: float) -> Leak:
+        """Every figure on erasures."""
+        k = self.code.k
+        if eps in (0, 1):
+            return certain_leak(0 if eps else k)
+        if self.profile is not None:
+            return ranks.exact_leak(self.profile, eps)
+        base = self.base.at(eps)
+        if self.outer is None:
+            return base
+        with precise.digits(DIGITS):
+            loss = _difference(base.loss, self.outer.at(eps).loss)
+            loss = loss.within(Estimate.between(Decimal(0), Decimal(k)))
+            least_chi2 = max(loss.lower, Decimal(2) ** loss.lower - 1)
+            most_chi2 = min(base.chi2.upper, loss.upper * most_advantage(k) / k)
+            is_proven = loss.is_proven and base.total_variation.is_proven and base.chi2.is_proven
+            chi2 = Estimate.between(least_chi2, most_chi2, proven=is_proven)
+            most_variation = min(base.total_variation.upper, loss.upper / 2)
+            least_variation = loss.lower * (1 - Decimal(2) ** -k) / k
+            variation = Estimate.between(least_variation, most_variation, proven=is_proven)
+            leaking = Estimate.between(
+                loss.lower / k, min(loss.upper, Decimal(1)), proven=loss.is_proven
+            )
+        return Leak(loss, variation, chi2, chi2, leaking.mapped(lambda chance: 1 - chance))
+
+    @cached_property
+    def base(self) -> PlainMeter:
+        return PlainMeter(CosetCode(self.code.base_generator), self.sampling)
+
+    @cached_property
+    def outer(self) -> PlainMeter | None:
+        """None if the outer code holds every word, and so leaks nothing."""
+        generator = outer_generator(self.code)
+        return (
+            PlainMeter(CosetCode(generator), self.sampling)
+            if len(generator) < self.code.n
+            else None
+        )
+
+    @property
+    def lightest(self) -> Lightest:
+        if self.profile is None:
+            return Lightest(None, False)
+        return Lightest(int(ranks.generalized_hamming_weights(self.profile)[0]), True)
+
+    def weight_distribution(self) -> None:
+        return None
+
+
+Meter = PlainMeter | NestedMeter
+
+
+def meter_of(code: Code, sampling: Sampling) -> Meter:
+    """The meter for either kind of code."""
+    return (
+        PlainMeter(code, sampling) if isinstance(code, CosetCode) else NestedMeter(code, sampling)
+    )
+
+
+def _difference(larger: Estimate, smaller: Estimate) -> Estimate:
+    slack = larger.upper * _ROUNDING
+    lower, upper = larger.lower - smaller.upper - slack, larger.upper - smaller.lower + slack
+    value, error = larger.value - smaller.value, (larger.error**2 + smaller.error**2).sqrt()
+    if larger.evidence == smaller.evidence == "exact" and value > 10**5 * slack:
+        return Estimate.exact(value)
+    is_proven = larger.is_proven and smaller.is_proven
+    if not is_proven and value > 3 * error and larger.evidence != "limits":
+        return Estimate(value, max(lower, Decimal(0)), upper, error, "sampled")
+    return Estimate.between(lower, upper, proven=is_proven)
+
+
+def _lightest_at_a_glance(redundancy: Bits) -> int:
+    """The lightest among the rows of [I | R], and the sums of two that agree on R."""
+    limbs = gf2.pack(redundancy)
+    lightest = 1 + int(np.bitwise_count(limbs).sum(axis=1).min())
+    has_twins = len({row.tobytes() for row in limbs}) < len(limbs)
+    return min(lightest, 2) if has_twins else lightest

@@ -1,0 +1,131 @@
+"""The leak on any channel: exact or sampled where one side is small, and else within a bracket."""
+
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from functools import partial
+
+import numpy as np
+
+from jaxcoset.algebra import precise
+from jaxcoset.analysis.binomial import Floats
+from jaxcoset.analysis.estimate import DIGITS, Estimate
+from jaxcoset.analysis.leak import Leak
+from jaxcoset.analysis.meters import Meter, NestedMeter, PlainMeter, Sampling
+from jaxcoset.analysis.noisy import posteriors
+from jaxcoset.analysis.noisy.flips import leak_on_flips
+from jaxcoset.analysis.sampled.limits import LEAST_DEVIATIONS, limits_of, sampled_part
+from jaxcoset.analysis.sampled.tally import GROUPS
+from jaxcoset.channels import BinarySymmetric, Channel, Erasure, Law, law_of
+from jaxcoset.codes.nested import outer_generator
+from jaxcoset.inputs import limits
+
+# A draw costs an entry for each position and each codeword. These take about five seconds.
+_MOST_ENTRIES, _BATCH_ENTRIES = 2**27, 2**19
+_FEWEST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS = 64, 2**12, 2**20
+_WANTED_ERROR = Decimal("0.005")
+# A sampled excess has a rounding error near 10^-15, which swamps a chi2 below this.
+_LEAST_SAMPLED_CHI2 = Decimal("1e-20")
+
+
+def leak_on(meter: Meter, channel: Channel) -> Leak:
+    """Every figure of the meter's code on a channel."""
+    law, code = law_of(channel), meter.code
+    if isinstance(channel, Erasure):
+        return meter.at(channel.eps)
+    if law.guess_eps in (0, 1):
+        return meter.at(law.guess_eps)._replace(no_leak=None, distribution=None)
+    if isinstance(channel, BinarySymmetric) and code.n - code.kappa <= limits.SYNDROME_BITS:
+        return leak_on_flips(code, channel.p)
+    with precise.digits(DIGITS):
+        if isinstance(meter, PlainMeter):
+            return _plain_leak(meter, channel, _bracket(meter, law))
+        return _nested_leak(meter, channel, _bracket(meter, law))
+
+
+def _bracket(meter: Meter, law: Law) -> Leak:
+    """Erasures are the least noisy channel of their chi2, and the most capable of their capacity."""
+    k, matched, degraded = meter.code.k, meter.at(law.chi2_eps), meter.at(law.guess_eps)
+    plain = meter if isinstance(meter, PlainMeter) else meter.base
+    least = plain.at(law.capacity_eps).loss
+    lower, used = least.lower, [least, matched.loss, matched.chi2, degraded.total_variation]
+    if isinstance(meter, NestedMeter) and meter.outer is not None:
+        used.append(meter.outer.at(law.chi2_eps).loss)
+        lower = max(lower - used[-1].upper, Decimal(0))
+    between = partial(Estimate.between, proven=all(one.is_proven for one in used))
+    ln2 = Decimal(2).ln()
+    # Pinsker's inequality, and its reverse.
+    least_variation = lower * (1 - Decimal(2) ** -k) / k
+    most_variation = min(degraded.total_variation.upper, (matched.loss.upper * ln2 / 2).sqrt())
+    chi2, advantage = matched.chi2, degraded.chi2
+    if isinstance(meter, NestedMeter):
+        least_chi2 = max(lower * ln2, Decimal(2) ** lower - 1)
+        chi2, advantage = between(least_chi2, chi2.upper), between(least_chi2, advantage.upper)
+    most = min(matched.loss.upper, precise.log2_of_one_plus(chi2.upper))
+    warnings = tuple(dict.fromkeys(matched.warnings + degraded.warnings))
+    loss, variation = between(lower, most), between(least_variation, most_variation)
+    return Leak(loss, variation, chi2, advantage, warnings=warnings)
+
+
+def _plain_leak(meter: PlainMeter, channel: Channel, bracket: Leak) -> Leak:
+    code, chi2 = meter.code, bracket.chi2.value
+    warnings = bracket.warnings
+    if code.k <= limits.POSTERIOR_DIMENSION and (code.k <= code.kappa + 2 or chi2 < 1):
+        terms = posteriors.ByMessages(code.parity_check_matrix, channel).terms
+        loss, variation = _sampled(terms, code.n + 2 ** (code.k + 1), meter.sampling)
+    elif code.kappa <= limits.POSTERIOR_DIMENSION and chi2 > _LEAST_SAMPLED_CHI2:
+        terms = partial(posteriors.by_base_code, code.generator_matrix, channel)
+        loss, variation, seen = _sampled(terms, code.n + 2**code.kappa, meter.sampling)
+        if seen.upper + seen.error < chi2 < 1:
+            # What the sample missed of chi2 adds at most as much to the loss.
+            loss = loss._replace(upper=loss.upper + (chi2 - seen.value) / Decimal(2).ln())
+            variation = variation._replace(upper=variation.upper + (chi2 - seen.value).sqrt() / 2)
+            warnings += ("the sample missed rare outputs that count in chi2: rely on the limits",)
+    else:
+        return bracket
+    return bracket._replace(
+        loss=_best(loss, bracket.loss),
+        total_variation=_best(variation, bracket.total_variation),
+        warnings=warnings,
+    )
+
+
+def _nested_leak(meter: NestedMeter, channel: Channel, bracket: Leak) -> Leak:
+    code, generator = meter.code, outer_generator(meter.code)
+    if len(generator) > limits.POSTERIOR_DIMENSION or bracket.chi2.upper < _LEAST_SAMPLED_CHI2:
+        return bracket
+    terms = partial(posteriors.by_outer_code, generator, code.k, channel)
+    found = _sampled(terms, code.n + 2 ** len(generator), meter.sampling)
+    loss, variation, chi2, advantage = map(_best, found, bracket[:4])
+    return Leak(loss, variation, chi2, advantage, warnings=bracket.warnings)
+
+
+def _best(sampled: Estimate, bracket: Estimate) -> Estimate:
+    """A sample that rests on a few draws, or falls short of the bracket, has missed what counts."""
+    if sampled.value <= LEAST_DEVIATIONS * sampled.error or sampled.upper < bracket.lower:
+        return bracket
+    return sampled.within(bracket)
+
+
+def _sampled(
+    terms: Callable[[int, np.random.Generator], Floats], entries: int, sampling: Sampling
+) -> list[Estimate]:
+    """Draw until the first figure is precise or the work is spent, or as often as was asked."""
+    rng, batch = np.random.default_rng(sampling.seed), max(1, _BATCH_ENTRIES // entries)
+    most = sampling.samples or min(max(_MOST_ENTRIES // entries, _FEWEST_DRAWS), _MOST_DRAWS)
+    goal, drawn, parts = min(sampling.samples or _USUAL_DRAWS, most), 0, []
+    while True:
+        while drawn < goal:
+            parts.append(terms(min(batch, goal - drawn), rng))
+            drawn += parts[-1].shape[1]
+            sampling.update(drawn / most)
+        estimates = [_mean(logs) for logs in np.hstack(parts)]
+        if drawn == most or estimates[0].error <= _WANTED_ERROR * estimates[0].value:
+            return estimates
+        goal = min(4 * goal, most)
+
+
+def _mean(logs: Floats) -> Estimate:
+    part = sampled_part(np.arange(len(logs)) % GROUPS, logs, len(logs))
+    lower, upper = limits_of([part], precise.exp(logs.max() - math.log(len(logs))))
+    return Estimate(part.mean, lower, upper, part.variance.sqrt(), "sampled")

@@ -1,0 +1,259 @@
+"""The figures at one erasure probability, from a survey.
+
+Each is the mean of a score of the leak b, and has three parts: what even an ideal code leaks, the
+excess that the orders saw, and the light codewords.
+"""
+
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betainc
+
+from jaxcoset.algebra import precise
+from jaxcoset.analysis.binomial import Floats, log_chance_seen, log_choose, log_of, log_sum
+from jaxcoset.analysis.estimate import DIGITS, Estimate
+from jaxcoset.analysis.exact.sums import Terms
+from jaxcoset.analysis.leak import Leak
+from jaxcoset.analysis.sampled.limits import (
+    LEAST_DEVIATIONS,
+    UNSEEN_EVENTS,
+    Part,
+    limits_of,
+    sampled_part,
+)
+from jaxcoset.analysis.sampled.listing import log_listing_chance
+from jaxcoset.analysis.sampled.survey import Survey
+
+_LN2 = math.log(2)
+# chi2's standard error covers the truth from about this many effective orders, on direct sums.
+_TRUSTED_ORDERS = 200
+# Below that, chi2 is doubtful if few orders carry it, or if its excess is above a random code's.
+_TRUSTED_SHARE, _TRUSTED_EXCESS = 0.25, 2.0
+# Added to the squared deviations of each weight's overlaps, in case none was seen.
+_UNSEEN_OVERLAP = 0.1
+
+
+def _log_codewords(bits: NDArray) -> Floats:
+    """ln(2^bits - 1)."""
+    return bits * _LN2 + log_of(1 - 0.5**bits)
+
+
+# The logarithm of what a score gains when the leak rises from `floor` by `extra` bits.
+Gain = Callable[[NDArray, NDArray], Floats]
+_GAINS: dict[str, Gain] = {
+    "loss": lambda floor, extra: log_of(extra + 0 * floor),
+    "total_variation": lambda floor, extra: log_of(1 - 0.5**extra) - floor * _LN2,
+    "chi2": lambda floor, extra: _log_codewords(extra) + floor * _LN2,
+    "any leak": lambda floor, extra: log_of((floor == 0) & (extra > 0)),
+}
+
+
+class _Sum(NamedTuple):
+    """The sampled parts of a figure."""
+
+    mean: Decimal
+    error: Decimal
+    lower: Decimal
+    upper: Decimal
+    one_order: Decimal  # what one more order, a bit worse than all those seen, would add
+
+
+def sampled_leak(survey: Survey, eps: float, codewords: Terms | None) -> Leak:
+    """Estimate every figure. `codewords` are the exact weights below the switch, if known."""
+    with precise.digits(DIGITS):
+        return _Inference(survey, eps, codewords).leak()
+
+
+class _Inference:
+    def __init__(self, survey: Survey, eps: float, codewords: Terms | None) -> None:
+        self._survey, self._eps, self._is_counted = survey, eps, codewords is not None
+        size, switch = survey.size, survey.switch
+        self._log_chances = log_chance_seen(size.n, np.arange(size.n + 1), eps)
+        self._floors = np.maximum(np.arange(size.n + 1) - size.kappa, 0)
+
+        seen, bits = np.divmod(survey.excess.cells, size.dimension + 1)
+        is_common = seen >= switch
+        self._seen, self._bits = seen[is_common], bits[is_common]
+        self._groups, self._mass = survey.excess.groups[is_common], survey.excess.mass[is_common]
+
+        # By weight: the chance that Eve sees a codeword, and fewer than `switch` positions in all.
+        weights = np.arange(switch)
+        self._log_rare = log_of(betainc(size.n - switch + 1, switch - weights, eps))
+        self._log_exposed = weights * math.log1p(-eps) + self._log_rare
+        self._log_listing = log_listing_chance(size.n, survey.window, survey.depth, weights)
+        if codewords is None:
+            is_light = survey.listed.cells < switch
+            self._weights, self._light_groups, mass = (field[is_light] for field in survey.listed)
+            log_counts = np.log(mass / survey.rounds) - self._log_listing[self._weights]
+        else:
+            self._weights = np.array([weight for weight, _ in codewords], np.int64)
+            log_counts = np.array([math.log(count) for _, count in codewords])
+        self._log_light = log_counts + self._log_exposed[self._weights]
+
+        # A weight takes its overlaps from the nearest weight that has been picked.
+        overlaps = survey.overlaps
+        strata, self._stratum_of_pick = np.unique(overlaps.weights, return_inverse=True)
+        self._picks = np.bincount(self._stratum_of_pick, minlength=1)
+        self._stratum = np.searchsorted((strata[1:] + strata[:-1]) / 2, self._weights)
+        first = overlaps.weights[overlaps.order]
+        log_later = log_chance_seen(size.n - first, overlaps.seen - first, eps)
+        is_possible = self._log_rare[first] > -np.inf
+        log_rare = np.where(is_possible, self._log_rare[first], np.inf)
+        self._overlap_chances = np.exp(np.minimum(log_later - log_rare, 0))
+
+    def leak(self) -> Leak:
+        loss, variation, chi2 = map(self._estimate, ("loss", "total_variation", "chi2"))
+        warnings: tuple[str, ...] = ()
+        if not self._is_counted and self._has_heavy_tail():
+            upper = max(chi2.upper, self._concentrated_chi2())
+            is_shown = chi2.evidence == "sampled"
+            chi2 = (
+                chi2._replace(upper=upper)
+                if is_shown
+                else Estimate.between(chi2.lower, upper, proven=False)
+            )
+            warnings = (
+                "rare patterns dominate chi2 and Eve's chance to guess: do not trust their "
+                "estimates or standard errors, which are likely far too low; the limits hold",
+            )
+        if loss.evidence == "limits":
+            warnings += (
+                "too little of the leak was seen to estimate it: rely on the upper bounds",
+            )
+        no_leak = self._no_leak()
+        distribution = self._distribution(no_leak.value if no_leak.evidence == "sampled" else None)
+        return Leak(loss, variation, chi2, chi2, no_leak, distribution, warnings)
+
+    def _estimate(self, name: str) -> Estimate:
+        gain = _GAINS[name]
+        ideal = precise.exp(log_sum(self._log_chances + gain(np.zeros(1), self._floors)))
+        found = self._sum(gain)
+        value, lower, upper = (ideal + part for part in (found.mean, found.lower, found.upper))
+        if value <= LEAST_DEVIATIONS * found.error:
+            return Estimate.between(lower, upper, proven=False)
+        return Estimate(value, lower, upper, found.error, "sampled")
+
+    def _no_leak(self) -> Estimate:
+        possible = precise.exp(log_sum(self._log_chances[: self._survey.size.kappa + 1]))
+        found = self._sum(_GAINS["any leak"])
+        unseen = Decimal(UNSEEN_EVENTS) * found.one_order
+        lower = max(possible - found.upper, Decimal(0))
+        value = max(possible - found.mean, Decimal(0))
+        upper = min(max(possible - found.lower, value + unseen), possible)
+        if value <= LEAST_DEVIATIONS * found.error:
+            return Estimate(lower, lower, upper, upper - lower, "limits")
+        return Estimate(value, lower, upper, found.error, "sampled")
+
+    def _sum(self, gain: Gain) -> _Sum:
+        survey, switch = self._survey, self._survey.switch
+        logs = self._log_chances[self._seen] + gain(self._floors[self._seen], self._bits)
+        common = sampled_part(self._groups, logs + np.log(self._mass), survey.orders)
+        worst = np.zeros(survey.size.n + 1, np.int64)
+        np.maximum.at(worst, self._seen, self._bits)
+        worse = np.minimum(worst + 1, self._room())
+        log_worse = log_sum((self._log_chances + gain(self._floors, worse))[switch:])
+        one_order = precise.exp(log_worse) / survey.orders
+
+        log_first_bit = float(gain(np.zeros(1), np.ones(1))[0])
+        parts = [common, *self._light_parts(gain, log_first_bit)]
+        hidden = precise.exp(self._log_hidden() + log_first_bit)
+        lower, upper = limits_of(parts, max(one_order, hidden))
+        mean = sum((part.mean for part in parts), Decimal(0))
+        error = sum((part.variance for part in parts), one_order**2).sqrt()
+        return _Sum(mean, error, lower, upper, one_order)
+
+    def _room(self) -> NDArray:
+        """The largest excess that there can be, by the number of positions seen."""
+        size = self._survey.size
+        return np.minimum(np.arange(size.n + 1), size.k) - self._floors
+
+    def _light_parts(self, gain: Gain, log_first_bit: float) -> list[Part]:
+        """The light codewords' share, and the variance that their overlaps add."""
+        overlaps, picks = self._survey.overlaps, np.maximum(self._picks, 1)
+        log_kept = gain(np.zeros(1), overlaps.bits) - _log_codewords(overlaps.bits) - log_first_bit
+        shared = self._overlap_chances * -np.expm1(np.minimum(log_kept, 0))
+        kept = 1 - np.minimum(np.bincount(overlaps.order, shared, len(overlaps.weights)), 1)
+        means = np.bincount(self._stratum_of_pick, kept, 1) / picks if len(kept) else np.ones(1)
+        squares = np.bincount(self._stratum_of_pick, (kept - means[self._stratum_of_pick]) ** 2, 1)
+        variances = (squares + _UNSEEN_OVERLAP) / picks**2
+
+        logs = self._log_light + log_first_bit
+        largest = float(np.max(logs, initial=-np.inf))
+        if largest == -math.inf:
+            return []
+        by_stratum = np.bincount(self._stratum, np.exp(logs - largest), len(picks))
+        spread = Decimal(by_stratum**2 @ variances) * precise.exp(largest) ** 2
+        logs = logs + log_of(means)[self._stratum]
+        if self._is_counted:
+            return [Part(precise.exp(log_sum(logs)), spread)]
+        rounds = self._survey.rounds
+        listed = sampled_part(self._light_groups, logs + math.log(rounds), rounds)
+        return [listed, Part(Decimal(0), spread)]
+
+    def _log_hidden(self) -> float:
+        """ln of the most that one more listing could add, at a weight that was or could be missed."""
+        survey, weights = self._survey, np.arange(self._survey.switch)
+        if self._is_counted:
+            return -math.inf
+        log_expected = math.log(survey.worth) + self._log_listing
+        could_hide = (log_expected < math.log(UNSEEN_EVENTS)) & (weights > 0)
+        could_hide[self._weights] = True
+        log_all = np.minimum(survey.size.k * _LN2, log_choose(survey.size.n, weights))
+        log_counts = np.minimum(-log_expected, log_all - math.log(UNSEEN_EVENTS))
+        return float(np.max((self._log_exposed + log_counts)[could_hide], initial=-np.inf))
+
+    def _by_seen(self, values: NDArray) -> Floats:
+        """The mean over the orders of a value of the excess, which is zero without one."""
+        survey = self._survey
+        return np.bincount(self._seen, self._mass * values, survey.size.n + 1) / survey.orders
+
+    def _has_heavy_tail(self) -> bool:
+        orders, top = self._survey.orders, np.zeros(self._survey.size.n + 1, np.int64)
+        np.maximum.at(top, self._seen, self._bits)
+        without_excess = np.maximum(1 - self._by_seen(np.ones(1)), 0)
+        scaled = 0.5 ** (top[self._seen] - self._bits)
+        first = self._by_seen(scaled) + without_excess * 0.5**top
+        second = self._by_seen(scaled**2) + without_excess * 0.25**top
+        logs = self._log_chances + (self._floors + top) * _LN2 + np.log(first)
+        shares = np.exp(logs - log_sum(logs))
+        effective = orders / (shares @ (second / first**2))
+        is_unlike_random = shares @ self._by_seen(self._bits) > _TRUSTED_EXCESS
+        return effective < _TRUSTED_ORDERS and (
+            effective < _TRUSTED_SHARE * orders or is_unlike_random
+        )
+
+    def _concentrated_chi2(self) -> Decimal:
+        """A limit that needs only the mean leak: trading a position changes b by at most one.
+
+        It is McDiarmid's inequality, at each number of positions seen.
+        """
+        survey, n = self._survey, self._survey.size.n
+        seen = np.arange(n + 1)
+        trades = np.minimum(seen, n - seen)
+        mean = self._by_seen(self._bits)
+        mean[: survey.switch] = mean[min(survey.switch, n)] + 1
+        unsure = np.sqrt(trades * UNSEEN_EVENTS / (2 * survey.orders))
+        excess = np.minimum(mean + unsure + trades * _LN2 / 8, self._room())
+        return precise.exp(log_sum(self._log_chances + (self._floors + excess) * _LN2))
+
+    def _distribution(self, no_leak: Decimal | None) -> Floats:
+        survey, overlaps = self._survey, self._survey.overlaps
+        chances, length = np.exp(self._log_chances), survey.size.k + 1
+        chances[: survey.switch] = 0
+        without_excess = chances * np.maximum(1 - self._by_seen(np.ones(1)), 0)
+        found = np.bincount(self._floors, without_excess, length)
+        with_excess = chances[self._seen] * self._mass / survey.orders
+        found += np.bincount(self._floors[self._seen] + self._bits, with_excess, length)
+
+        light = np.bincount(self._stratum, np.exp(np.minimum(self._log_light, 0)), len(self._picks))
+        stratum = self._stratum_of_pick[overlaps.order]
+        shared = light[stratum] * self._overlap_chances / self._picks[stratum]
+        patterns = shared * np.exp(-_log_codewords(overlaps.bits))
+        found += np.bincount(overlaps.bits, patterns, length)
+        found[1] += max(light.sum() - shared.sum(), 0)
+        found[0] = max(1 - found[1:].sum(), 0) if no_leak is None else float(no_leak)
+        return np.trim_zeros(found / found.sum(), "b")

@@ -1,0 +1,66 @@
+"""95% limits for a sum of rare, unequal events.
+
+They are the gamma limits of Fay and Feuer (Statistics in Medicine 16, 1997). The upper one adds
+the largest event that the sample could have missed, so it is above zero even if nothing was seen.
+"""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv, ndtri, stdtrit
+
+from jaxcoset.algebra import precise
+from jaxcoset.algebra.gf2 import Integers
+from jaxcoset.analysis.binomial import Floats
+from jaxcoset.analysis.sampled.tally import group_sizes
+
+TAIL = 0.025  # the chance that each limit fails
+# Events that are expected this often are all missed with the chance TAIL.
+UNSEEN_EVENTS = -math.log(TAIL)
+# An estimate that is under three standard errors rests on too few events to be shown.
+LEAST_DEVIATIONS = 3
+_NORMAL_DEVIATIONS = float(ndtri(1 - TAIL))
+# Past this shape a gamma distribution is as narrow as a float can tell.
+_LARGEST_SHAPE = 1e30
+
+
+class Part(NamedTuple):
+    """A sampled mean. Sums of these take the current decimal context."""
+
+    mean: Decimal
+    variance: Decimal
+    groups: int = 1000  # that the variance comes from
+
+
+def sampled_part(groups: Integers, logs: Floats, draws: int) -> Part:
+    """The mean over `draws` of some terms, given by their groups and their logarithms."""
+    sizes, largest = group_sizes(draws), float(np.max(logs, initial=-np.inf))
+    if largest == -math.inf:
+        return Part(Decimal(0), Decimal(0))
+    totals = np.bincount(groups, np.exp(logs - largest), len(sizes))
+    mean, unit = totals.sum() / draws, precise.exp(largest)
+    variance = ((totals - sizes * mean) ** 2).sum() * len(sizes) / (len(sizes) - 1) / draws**2
+    return Part(Decimal(mean) * unit, Decimal(variance) * unit**2, len(sizes))
+
+
+def limits_of(parts: Sequence[Part], missed: Decimal) -> tuple[Decimal, Decimal]:
+    """The limits of the sum of independent parts, to which one missed event adds `missed`."""
+    mean = sum((part.mean for part in parts), Decimal(0))
+    variance = sum((part.variance * _student_factor(part.groups) for part in parts), Decimal(0))
+    lower = _gamma_quantile(mean, variance, TAIL)
+    return lower, _gamma_quantile(mean + missed, variance + missed**2, 1 - TAIL)
+
+
+def _student_factor(groups: int) -> Decimal:
+    """A variance from few groups is itself uncertain."""
+    return Decimal(float(stdtrit(groups - 1, 1 - TAIL)) / _NORMAL_DEVIATIONS) ** 2
+
+
+def _gamma_quantile(mean: Decimal, variance: Decimal, chance: float) -> Decimal:
+    if not mean or not variance:
+        return mean
+    shape = min(float(mean**2 / variance), _LARGEST_SHAPE)
+    return mean * Decimal(float(gammaincinv(shape, chance)) / shape)

@@ -1,0 +1,338 @@
+"""Symmetric channels with binary input. All that differs by channel is in its class here.
+
+NumPy is imported only when it is needed, so that the command can refuse an argument at once.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from jaxcoset.errors import InputError
+from jaxcoset.inputs import checks
+
+if TYPE_CHECKING:
+    from numpy import float64
+    from numpy.random import Generator
+    from numpy.typing import ArrayLike, NDArray
+
+    Floats = NDArray[float64]
+
+_SNR_LIMIT_DB = 100
+# An LLR this large is wrong with chance e^-200, so larger ones are lumped with it.
+_CERTAIN_LLR = 200.0
+# Gauss-Legendre panels. Each is under one wide, where tanh(LLR / 2) is nearly a polynomial.
+_PANELS, _NODES_PER_PANEL = 256, 8
+
+
+class Law(NamedTuple):
+    """The erasure probabilities that match a channel, with T = |tanh(LLR / 2)|."""
+
+    chi2_eps: float  # 1 - E[T^2]: the same chi2, and no smaller a loss
+    guess_eps: float  # 1 - E[T]: the same chance to guess, and no smaller a total variation
+    capacity_eps: float  # 1 - capacity: no larger a loss
+
+
+class Channel(ABC):
+    """The base class of `Erasure`, `BinarySymmetric`, `Gaussian` and `Rayleigh`."""
+
+    _keyword: ClassVar[str]  # as in --eve bsc:0.11
+    _wording: ClassVar[str]  # completes "When Eve ..."
+    _is_soft: ClassVar[bool] = False
+
+    @property
+    def capacity(self) -> float:
+        """The capacity, in bits for each bit sent."""
+        return 1 - law_of(self).capacity_eps
+
+    @property
+    def equivalent_eps(self) -> float:
+        """The erasure probability at which every code has the same chi2 as on this channel."""
+        return law_of(self).chi2_eps
+
+    def transmit(self, words: "ArrayLike", seed: int = 0) -> "Floats":
+        """Send bits through the channel.
+
+        Args:
+            words: Bits of any shape.
+            seed: The same seed gives the same noise.
+
+        Returns:
+            Log-likelihood ratios ln P(0) / P(1), of the same shape. A positive one favours 0, zero
+            is an erasure, and an infinity is certain.
+
+        Example:
+            >>> jc.Erasure(0.5).transmit([0, 1, 0, 1], seed=1).tolist()
+            [inf, -inf, 0.0, -inf]
+        """
+        import numpy as np
+
+        from jaxcoset.algebra.bits import as_bits
+
+        return llrs_of(self, as_bits("words", words), np.random.default_rng(checks.seed(seed)))
+
+    def __str__(self) -> str:
+        return f"{self._keyword}:{parameter_of(self):.10g}"
+
+    @abstractmethod
+    def _sizes(self) -> tuple["Floats", "Floats"]:
+        """The sizes that an LLR takes, and their chances."""
+
+    @abstractmethod
+    def _noise(self, shape: tuple[int, ...], rng: "Generator") -> "Floats":
+        """LLRs of the zero word."""
+
+    def _law(self) -> Law:
+        import numpy as np
+
+        sizes, chances = self._sizes()
+        wrong = 1 / (1 + np.exp(sizes))
+        entropy = (np.log1p(np.exp(-sizes)) + wrong * sizes) / math.log(2)
+        means = (chances @ term for term in (4 * wrong * (1 - wrong), 2 * wrong, entropy))
+        return Law(*(min(float(mean), 1.0) for mean in means))
+
+
+@dataclass(frozen=True)
+class Erasure(Channel):
+    """Each bit is lost, or arrives intact.
+
+    Attributes:
+        eps: The chance that a bit is lost, from 0 to 1.
+
+    Example:
+        >>> jc.Erasure(0.25).capacity
+        0.75
+    """
+
+    eps: float
+    _keyword, _wording = "erasure", "loses each bit with probability eps = {}"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "eps", checks.real_number("eps", self.eps, 0, 1, closed=True))
+
+    def _law(self) -> Law:
+        return Law(self.eps, self.eps, self.eps)
+
+    def _sizes(self) -> tuple["Floats", "Floats"]:
+        import numpy as np
+
+        return np.array([0, _CERTAIN_LLR]), np.array([self.eps, 1 - self.eps])
+
+    def _noise(self, shape: tuple[int, ...], rng: "Generator") -> "Floats":
+        import numpy as np
+
+        return np.where(rng.random(shape) < self.eps, 0, np.inf)
+
+
+@dataclass(frozen=True)
+class BinarySymmetric(Channel):
+    """Each bit is flipped, or arrives intact.
+
+    Attributes:
+        p: The chance that a bit is flipped, from 0 to 0.5.
+
+    Example:
+        >>> jc.BinarySymmetric(0.25).equivalent_eps
+        0.75
+    """
+
+    p: float
+    _keyword, _wording = "bsc", "gets each bit flipped with probability {}"
+
+    def __post_init__(self) -> None:
+        p = checks.real_number("the flip probability", self.p, 0, 0.5, closed=True)
+        object.__setattr__(self, "p", p)
+
+    def _law(self) -> Law:
+        p = self.p
+        entropy = -(p * math.log(p) + (1 - p) * math.log1p(-p)) / math.log(2) if p else 0.0
+        return Law(4 * p * (1 - p), 2 * p, min(entropy, 1.0))
+
+    def _size(self) -> float:
+        return math.log((1 - self.p) / self.p) if self.p else math.inf
+
+    def _sizes(self) -> tuple["Floats", "Floats"]:
+        import numpy as np
+
+        return np.array([min(self._size(), _CERTAIN_LLR)]), np.ones(1)
+
+    def _noise(self, shape: tuple[int, ...], rng: "Generator") -> "Floats":
+        import numpy as np
+
+        return np.where(rng.random(shape) < self.p, -self._size(), self._size())
+
+
+@dataclass(frozen=True)
+class _Antipodal(Channel):
+    """BPSK in white noise."""
+
+    snr_db: float
+    _is_soft = True
+
+    def __post_init__(self) -> None:
+        limit = _SNR_LIMIT_DB
+        snr_db = checks.real_number("snr_db", self.snr_db, -limit, limit, closed=True)
+        object.__setattr__(self, "snr_db", snr_db)
+
+    @property
+    def _snr(self) -> float:
+        return 10 ** (self.snr_db / 10)
+
+    @abstractmethod
+    def _density(self, llrs: "Floats") -> "Floats":
+        """Of the LLR of a zero."""
+
+    @abstractmethod
+    def _reach(self) -> float:
+        """An LLR that is passed with a chance below 10^-25."""
+
+    def _sizes(self) -> tuple["Floats", "Floats"]:
+        import numpy as np
+
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES_PER_PANEL)
+        width = min(self._reach(), _CERTAIN_LLR) / _PANELS
+        sizes = (width * np.add.outer(np.arange(_PANELS), (nodes + 1) / 2)).ravel()
+        densities = self._density(sizes) + self._density(-sizes)
+        chances = densities * np.tile(weights, _PANELS) * width / 2
+        beyond = max(1 - chances.sum(), 0) if self._reach() > _CERTAIN_LLR else 0
+        return np.append(sizes, _CERTAIN_LLR), np.append(chances, beyond)
+
+
+@dataclass(frozen=True)
+class Gaussian(_Antipodal):
+    """BPSK in white Gaussian noise.
+
+    Attributes:
+        snr_db: Es/N0 in decibels: the energy of one bit on the channel, not of one message bit.
+
+    Example:
+        >>> round(jc.Gaussian(snr_db=-3).capacity, 3)
+        0.487
+    """
+
+    _keyword, _wording = "awgn", "has Gaussian noise at Es/N0 = {} dB"
+
+    def _density(self, llrs: "Floats") -> "Floats":
+        import numpy as np
+
+        variance = 8 * self._snr
+        exponent = -((llrs - variance / 2) ** 2) / (2 * variance)
+        return np.exp(exponent) / math.sqrt(2 * math.pi * variance)
+
+    def _reach(self) -> float:
+        return 4 * self._snr + 12 * math.sqrt(8 * self._snr)
+
+    def _noise(self, shape: tuple[int, ...], rng: "Generator") -> "Floats":
+        return rng.normal(4 * self._snr, math.sqrt(8 * self._snr), shape)
+
+
+@dataclass(frozen=True)
+class Rayleigh(_Antipodal):
+    """BPSK in white Gaussian noise. Each bit fades on its own, and the receiver knows by how much.
+
+    Attributes:
+        snr_db: The mean Es/N0 in decibels.
+
+    Example:
+        >>> round(jc.Rayleigh(snr_db=0).capacity, 3)
+        0.566
+    """
+
+    _keyword, _wording = "rayleigh", "has Rayleigh fading at a mean Es/N0 of {} dB"
+
+    def _density(self, llrs: "Floats") -> "Floats":
+        import numpy as np
+
+        exponent = (llrs - np.abs(llrs) * math.sqrt(1 + 1 / self._snr)) / 2
+        return np.exp(exponent) / (4 * math.sqrt(self._snr * (1 + self._snr)))
+
+    def _reach(self) -> float:
+        return 120 / (math.sqrt(1 + 1 / self._snr) - 1)
+
+    def _noise(self, shape: tuple[int, ...], rng: "Generator") -> "Floats":
+        faded = self._snr * rng.standard_exponential(shape)
+        return rng.normal(4 * faded, (8 * faded) ** 0.5)
+
+
+_BY_KEYWORD = {kind._keyword: kind for kind in (Erasure, BinarySymmetric, Gaussian, Rayleigh)}
+Channels = Channel | Sequence[Channel]
+
+
+@lru_cache(maxsize=256)
+def law_of(channel: Channel) -> Law:
+    """The erasure probabilities that match a channel."""
+    return channel._law()
+
+
+def llr_sizes(channel: Channel) -> tuple["Floats", "Floats"]:
+    """The sizes that an LLR takes, finely enough to integrate over, and their chances."""
+    return channel._sizes()
+
+
+def llrs_of(channel: Channel, bits: "NDArray", rng: "Generator") -> "Floats":
+    """Send bits that have been checked."""
+    # Adding zero keeps a sent one from showing in the sign of an erasure.
+    return channel._noise(bits.shape, rng) * (1.0 - 2 * bits) + 0.0
+
+
+def is_soft(channel: Channel) -> bool:
+    """Whether the channel's LLRs take a continuum of sizes."""
+    return channel._is_soft
+
+
+def parameter_of(channel: Any) -> float:
+    """The one number that fixes a channel."""
+    return astuple(channel)[0]
+
+
+def in_words(channel: Channel) -> str:
+    """What completes "When Eve ..."."""
+    return channel._wording.format(f"{parameter_of(channel):.10g}")
+
+
+def parsed_channel(name: str, text: str) -> Channel:
+    """The channel that `str` writes as this text."""
+    keyword, _, parameter = text.partition(":")
+    try:
+        kind, number = _BY_KEYWORD[keyword.strip().lower()], float(parameter)
+    except (KeyError, ValueError):
+        raise InputError(
+            f"{name} must be like erasure:0.5, bsc:0.11, awgn:-3 or rayleigh:0; got {text!r}"
+        ) from None
+    return kind(number)
+
+
+def checked_channel(name: str, value: Any) -> Channel:
+    """Return `value` if it is a channel."""
+    if not isinstance(value, Channel):
+        raise InputError(
+            f"{name} must be a channel: Erasure, BinarySymmetric, Gaussian or Rayleigh; got {value!r}"
+        )
+    return value
+
+
+def eves_channels(eps: Any, eve: Any, default_eps: float | None) -> tuple[Channel, ...]:
+    """Eve's channels, from whichever of `eps` and `eve` is given. Each may be one or several."""
+    if eve is None:
+        if eps is None and default_eps is None:
+            raise InputError("say what Eve's channel is: give eps or eve")
+        rates = checks.erasure_rates(default_eps if eps is None else eps, closed=True)
+        return tuple(map(Erasure, rates))
+    if eps is not None:
+        raise InputError("give eps or eve, not both: eps is short for eve=Erasure(eps)")
+    several = eve if isinstance(eve, list | tuple) else [eve]
+    if not several:
+        raise InputError("eve is empty: give at least one channel")
+    return tuple(checked_channel("eve", one) for one in several)
+
+
+def eves_channel(eps: Any, eve: Any, default_eps: float) -> Channel:
+    """Eve's channel, for a job that takes only one."""
+    channels = eves_channels(eps, eve, default_eps)
+    if len(channels) > 1:
+        raise InputError(
+            f"this takes one eps or eve, and got {len(channels)}: run it once for each"
+        )
+    return channels[0]

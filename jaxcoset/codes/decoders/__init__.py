@@ -1,0 +1,1 @@
+"""Bob's decoders. `receiver.py` picks one for each word."""

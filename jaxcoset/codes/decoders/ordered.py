@@ -1,0 +1,75 @@
+"""Soft decisions, by ordered statistics of order two (Fossorier and Lin, 1995).
+
+The most reliable independent positions fix a codeword. It is tried with up to two of them flipped.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from jaxcoset.algebra import packed
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.algebra.subspaces.walsh import EXACT
+from jaxcoset.codes.decoders.outer import Flags, Outer, batches
+from jaxcoset.devices import Task, in_threads
+
+_BATCH_ENTRIES = 2**20
+# Scores this near, relative to the sum of reliabilities, are a tie in float32.
+_TIE = 1e-6
+
+
+def nearest_codeword(generator: Array, messages: Array, llrs: Array) -> tuple[Array, Array]:
+    """The likeliest codeword that is tried, and whether one with another message is as likely.
+
+    Args:
+        generator: Packed rows, [limbs, N], with the most reliable position first.
+        messages: The packed message of each row, [limbs, N].
+        llrs: In the same order, and padded with zeros, [32 limbs].
+
+    Returns:
+        Bits [32 limbs], and a boolean.
+    """
+    limbs, rows = generator.shape
+    both = jnp.vstack([generator, messages])
+    reduced, pivots = packed.reduce_rows(both, jnp.zeros(len(both), jnp.uint32), rows)
+    # A last row of zeros turns the pairs of rows into all sets of at most two.
+    reduced = jnp.pad(reduced, ((0, 0), (0, 1)))
+    shifts = jnp.arange(32, dtype=jnp.uint32)[None, None, :]
+    bits = ((reduced[:limbs].T[:, :, None] >> shifts) & 1).reshape(rows + 1, -1)
+    first = (bits[:rows] * (llrs[pivots] < 0)[:, None]).sum(axis=0, dtype=jnp.uint32) & 1
+    signs = 1 - 2 * bits.astype(jnp.float32)
+    agreement = llrs * (1 - 2 * first.astype(jnp.float32))
+    scores = jnp.matmul(signs * agreement[None, :], signs.T, precision=EXACT)
+
+    one, other = jnp.divmod(lax.argmax(scores.ravel(), 0, jnp.int32), jnp.int32(rows + 1))
+    carried = reduced[limbs:]
+    shifted = carried ^ (carried[:, one] ^ carried[:, other])[:, None]
+    has_other_message = (shifted[:, :, None] != carried[:, None, :]).any(axis=0)
+    is_as_likely = scores >= scores[one, other] - _TIE * jnp.abs(llrs).sum()
+    return first ^ bits[one] ^ bits[other], (has_other_message & is_as_likely).any()
+
+
+nearest_codewords = jax.jit(jax.vmap(nearest_codeword, (0, None, 0)))
+
+
+def by_ordered_statistics(outer: Outer, llrs: NDArray) -> tuple[Bits, Flags]:
+    """The likeliest codewords found for finite LLRs [words, n], and where each is in a tie."""
+    columns = outer.codewords_of(np.eye(len(outer.pivots), dtype=np.uint8))
+    messages = packed.pack(outer.message_map).T
+
+    def decode(words: NDArray) -> Task[tuple[Bits, Flags]]:
+        yield 0.0
+        order = np.argsort(-np.abs(llrs[words]), axis=1, kind="stable")
+        generators = packed.pack(columns[:, order]).transpose(1, 2, 0)
+        ordered = np.take_along_axis(llrs[words], order, axis=1).astype(np.float32)
+        padded = np.pad(ordered, ((0, 0), (0, -outer.n % 32)))
+        found, is_tied = jax.device_get(nearest_codewords(generators, messages, padded))
+        codewords = np.empty(order.shape, np.uint8)
+        np.put_along_axis(codewords, order, found[:, : outer.n], axis=1)
+        return codewords, is_tied
+
+    parts = in_threads(map(decode, batches(len(llrs), _BATCH_ENTRIES // columns.size)))
+    codewords, is_tied = (np.concatenate(field)[: len(llrs)] for field in zip(*parts, strict=True))
+    return codewords, is_tied

@@ -1,0 +1,99 @@
+"""Which decoder gets which word. Each word's own LLRs decide."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.codes.decoders.bch import Bch, BchDecoder, find_bch
+from jaxcoset.codes.decoders.outer import Decoded, Flags, Outer
+from jaxcoset.inputs import limits
+
+
+class Receiver:
+    """Elimination for erasures, Berlekamp-Massey for BCH codes, ordered statistics for short ones."""
+
+    def __init__(self, outer: Outer) -> None:
+        self._outer = outer
+
+    @cached_property
+    def bch(self) -> Bch | None:
+        """The BCH code that holds the outer code, if there is one."""
+        return find_bch(self._outer)
+
+    @property
+    def corrects_errors(self) -> bool:
+        """Whether there is a decoder for more than erasures."""
+        return self._outer.n <= limits.SHORT_CODE_LENGTH or self.bch is not None
+
+    def receive(self, llrs: NDArray) -> Decoded:
+        """Decode LLRs [words, n]."""
+        messages, ok = np.zeros((len(llrs), self._outer.k), np.uint8), np.zeros(len(llrs), bool)
+        sizes, is_seen = np.abs(llrs), llrs != 0
+        largest = sizes.max(axis=1)
+        is_hard = ((sizes == largest[:, None]) | ~is_seen).all(axis=1)
+        is_certain = is_hard & np.isinf(largest)
+        is_left = np.ones(len(llrs), bool)
+
+        # Erasures come first: if the bits that arrived fit a codeword, none is likelier.
+        erased = np.flatnonzero(is_certain | (is_hard & ~is_seen.all(axis=1)))
+        if len(erased):
+            messages[erased], fits, is_determined = self._eliminate(llrs[erased])
+            ok[erased], is_left[erased] = fits & is_determined, ~fits & ~is_certain[erased]
+
+        left = np.flatnonzero(is_left)
+        if len(left):
+            some = llrs if len(left) == len(llrs) else llrs[left]
+            messages[left], ok[left] = self._correct(some, is_hard[left])
+        return messages, ok
+
+    def _eliminate(self, llrs: NDArray) -> tuple[Bits, Flags, Flags]:
+        from jaxcoset.codes.decoders.elimination import fill_erasures
+
+        return fill_erasures(self._outer, (llrs < 0).view(np.uint8), llrs != 0)
+
+    def _correct(self, llrs: NDArray, is_hard: Flags) -> Decoded:
+        if not self.corrects_errors:
+            messages, fits, is_determined = self._eliminate(llrs)
+            return messages, fits & is_determined
+        outer, words = self._outer, (llrs < 0).view(np.uint8)
+        if self.bch is None:
+            ok, is_settled = np.zeros(len(llrs), bool), np.zeros(len(llrs), bool)
+        else:
+            words, ok = self._bch_decoder.correct(words)
+            # The outer code may be only a part of the BCH code.
+            ok &= outer.holds(words)
+            is_settled = is_hard & (llrs != 0).all(axis=1) & (ok | self._is_whole_bch())
+        if outer.n <= limits.SHORT_CODE_LENGTH and not is_settled.all():
+            soft = np.flatnonzero(~is_settled)
+            words[soft], ok[soft] = self._likelier(llrs[soft], words[soft], ok[soft])
+        contradicts = (np.isinf(llrs) & (words != (llrs < 0))).any(axis=1)
+        return outer.messages_of(words), ok & ~contradicts
+
+    def _likelier(self, llrs: NDArray, words: Bits, ok: Flags) -> tuple[Bits, Flags]:
+        """The codewords of ordered statistics, except where those given are ok and likelier."""
+        from jaxcoset.codes.decoders.ordered import by_ordered_statistics
+
+        finite = _scaled(llrs)
+        found, is_tied = by_ordered_statistics(self._outer, finite)
+        stays = ok & ((finite * words).sum(axis=1) < (finite * found).sum(axis=1))
+        return np.where(stays[:, None], words, found), stays | ~is_tied
+
+    def _is_whole_bch(self) -> bool:
+        return self.bch is not None and len(self._outer.others) <= self.bch.errors * self.bch.bits
+
+    @cached_property
+    def _bch_decoder(self) -> BchDecoder:
+        assert self.bch is not None
+        return BchDecoder(self.bch)
+
+
+def _scaled(llrs: NDArray) -> NDArray:
+    """LLRs that fit a float32. A certain one outweighs all the finite ones of its word together."""
+    is_certain = np.isinf(llrs)
+    finite = np.where(is_certain, 0, llrs)
+    finite /= np.maximum(np.abs(finite).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    return np.where(
+        is_certain, np.sign(llrs) * (1 + np.abs(finite).sum(axis=1, keepdims=True)), finite
+    )

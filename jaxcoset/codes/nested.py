@@ -1,0 +1,237 @@
+"""A coset code inside an outer code, whose redundancy lets Bob correct errors."""
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxcoset.algebra import gf2
+from jaxcoset.algebra.bits import as_blocks, as_llrs, as_matrix
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.codes.coset import CosetCode, frozen, randomness
+from jaxcoset.codes.decoders.outer import Outer
+from jaxcoset.codes.decoders.receiver import Receiver
+from jaxcoset.errors import InputError
+from jaxcoset.inputs import limits
+
+
+class Received(NamedTuple):
+    """What Bob decoded.
+
+    Attributes:
+        messages: Bits of shape (..., k). Where `ok` is false they are only a guess.
+        ok: Of shape (...). It is false where the decoder knows that it failed.
+    """
+
+    messages: Bits
+    ok: NDArray[np.bool_]
+
+
+class NestedCode:
+    """A code for a noisy receiver. The message m is sent as x = r G + m G', with r random.
+
+    The rows of G and G' together span the outer code, which corrects Bob's errors.
+
+    Args:
+        base_generator: G, bits of shape (kappa, n).
+        message_generator: G', bits of shape (k, n). All kappa + k rows must be independent.
+        provenance: Plain JSON data to keep with the code.
+
+    Example:
+        >>> jc.NestedCode([[1, 1, 1, 1, 0, 0]], [[0, 0, 1, 1, 1, 1]])
+        NestedCode(n=6, k=1, kappa=1)
+    """
+
+    def __init__(
+        self,
+        base_generator: ArrayLike,
+        message_generator: ArrayLike,
+        *,
+        provenance: Mapping[str, Any] | None = None,
+    ) -> None:
+        base = as_matrix("base_generator", base_generator)
+        message = as_matrix("message_generator", message_generator)
+        (kappa, n), k = base.shape, len(message)
+        if message.shape[1] != n:
+            raise InputError(
+                f"base_generator has {n} columns and message_generator has {message.shape[1]}: "
+                "both need one for each bit of a word"
+            )
+        if n > limits.LONG_CODE_LENGTH:
+            raise InputError(f"a nested code has n of at most {limits.LONG_CODE_LENGTH}; got {n}")
+        self._kappa, self._generator = kappa, frozen(np.vstack([base, message]))
+        self._outer = _outer_code(self._generator, k)
+        self._provenance = copy.deepcopy(dict(provenance or {}))
+
+    @property
+    def n(self) -> int:
+        """The length of a word."""
+        return self._generator.shape[1]
+
+    @property
+    def kappa(self) -> int:
+        """The dimension of the base code: the random bits in each word."""
+        return self._kappa
+
+    @property
+    def k(self) -> int:
+        """The length of a message."""
+        return len(self._generator) - self._kappa
+
+    @property
+    def base_generator(self) -> Bits:
+        """G [kappa, n], read-only."""
+        return self._generator[: self._kappa]
+
+    @property
+    def message_generator(self) -> Bits:
+        """G' [k, n], read-only."""
+        return self._generator[self._kappa :]
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """How the code was made. The native file keeps it."""
+        return copy.deepcopy(self._provenance)
+
+    def encode(self, messages: ArrayLike, random_bits: ArrayLike | None = None) -> Bits:
+        """Hide messages in words.
+
+        Args:
+            messages: Bits of shape (..., k).
+            random_bits: Bits of shape (..., kappa), by default from the operating system. Bits that
+                Eve can predict, or that are used twice, void every secrecy figure.
+
+        Returns:
+            Bits of shape (..., n).
+
+        Example:
+            >>> code = jc.NestedCode([[1, 1, 1, 1, 0, 0]], [[0, 0, 1, 1, 1, 1]])
+            >>> code.encode([1], random_bits=[1]).tolist()
+            [1, 1, 0, 0, 1, 1]
+        """
+        messages = as_blocks("messages", messages, self.k, "k")
+        random_bits = randomness(random_bits, (*messages.shape[:-1], self.kappa))
+        return gf2.product(np.concatenate([random_bits, messages], axis=-1), self._generator)
+
+    def decode(self, words: ArrayLike) -> Bits:
+        """Return the messages of words that have no errors. A word that shows one is refused.
+
+        Args:
+            words: Bits of shape (..., n).
+
+        Returns:
+            Bits of shape (..., k).
+
+        Example:
+            >>> code = jc.NestedCode([[1, 1, 1, 1, 0, 0]], [[0, 0, 1, 1, 1, 1]])
+            >>> code.decode([1, 1, 0, 0, 1, 1]).tolist()
+            [1]
+        """
+        words = as_blocks("words", words, self.n, "n")
+        is_codeword = self._outer.holds(words)
+        if not is_codeword.all():
+            raise InputError(
+                f"{np.size(is_codeword) - np.count_nonzero(is_codeword)} of the words have errors, "
+                "which decode does not correct: use receive"
+            )
+        return self._outer.messages_of(words)
+
+    def receive(self, llrs: ArrayLike) -> Received:
+        """Decode what came out of Bob's channel.
+
+        With erasures alone, `ok` is never true of a wrong message. With errors it can be, when the
+        noise takes a word near to another codeword. `Design.error_bound` counts those words too.
+
+        Args:
+            llrs: ln P(0) / P(1) of each bit, of shape (..., n). A positive number favours 0, zero
+                is an erasure, and an infinity is certain. For hard decisions pass 1 - 2.0 * bits.
+
+        Returns:
+            The messages, of shape (..., k), and where they are `ok`, of shape (...).
+
+        Example:
+            >>> code = jc.NestedCode([[1, 1, 1, 1, 0, 0]], [[0, 0, 1, 1, 1, 1]])
+            >>> received = code.receive([-2.1, 0.4, 1.7, 0.0, -3.0, -0.9])
+            >>> received.messages.tolist(), bool(received.ok)
+            ([1], True)
+        """
+        checked = as_llrs(llrs, self.n)
+        messages, ok = self._receiver.receive(checked.reshape(-1, self.n))
+        return Received(
+            messages.reshape(*checked.shape[:-1], self.k), ok.reshape(checked.shape[:-1])
+        )
+
+    def __eq__(self, other: object) -> bool:
+        """Whether both codes have the same two matrices."""
+        if not isinstance(other, NestedCode):
+            return NotImplemented
+        return self.kappa == other.kappa and np.array_equal(self._generator, other._generator)
+
+    def __hash__(self) -> int:
+        return hash((self.n, self.k, self.kappa))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The decoders are built anew, so that a pickle does not depend on them.
+        return (
+            type(self),
+            (self.base_generator, self.message_generator),
+            {"_provenance": self._provenance},
+        )
+
+    def __repr__(self) -> str:
+        return f"NestedCode(n={self.n}, k={self.k}, kappa={self.kappa})"
+
+    @cached_property
+    def _receiver(self) -> Receiver:
+        return Receiver(self._outer)
+
+
+Code = CosetCode | NestedCode
+
+
+def checked_code(code: Any) -> Code:
+    """Return `code` if it is one."""
+    if not isinstance(code, Code):
+        raise InputError(
+            f"code must be a CosetCode or a NestedCode, not {type(code).__name__}: "
+            "use CosetCode or read_code"
+        )
+    return code
+
+
+def outer_of(code: NestedCode) -> Outer:
+    """The outer code in systematic form."""
+    return code._outer
+
+
+def outer_generator(code: NestedCode) -> Bits:
+    """The rows of G, and then those of G'."""
+    return code._generator
+
+
+def receiver_of(code: NestedCode) -> Receiver:
+    """The code's decoders."""
+    return code._receiver
+
+
+def _outer_code(generator: Bits, k: int) -> Outer:
+    (rows, n), kappa = generator.shape, len(generator) - k
+    if rows > n:
+        raise InputError(
+            f"the two matrices have {rows} rows of length {n}, which must depend on each other"
+        )
+    # Each row carries its message through the elimination.
+    reduced = gf2.echelon(np.hstack([generator, np.eye(rows, k, -kappa, np.uint8)]))
+    if np.count_nonzero(reduced.pivots < n) < rows:
+        first = int(np.setdiff1d(np.arange(rows), gf2.echelon(generator).independent)[0])
+        where = (
+            f"row {first} of base_generator depends on the rows before it"
+            if first < kappa
+            else f"row {first - kappa} of message_generator depends on base_generator and the rows before it"
+        )
+        raise InputError(f"{where}, counting from 0: all {rows} rows must be independent")
+    others = np.setdiff1d(np.arange(n), reduced.pivots)
+    return Outer(reduced.pivots, others, reduced.rows[:, others], reduced.rows[:, n:].copy())

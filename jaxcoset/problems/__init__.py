@@ -1,0 +1,1 @@
+"""What a user asks for, checked. No numerical library is imported here."""
