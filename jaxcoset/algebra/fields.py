@@ -4,23 +4,20 @@ from functools import cache
 
 import numpy as np
 
-from jaxcoset.algebra import gf2
+from jaxcoset.algebra import gf2, polynomials
 from jaxcoset.algebra.gf2 import Integers
 
 
 def _multiply(a: int, b: int, modulus: int) -> int:
-    top, product = 1 << (modulus.bit_length() - 1), 0
-    while b:
-        product ^= a * (b & 1)
-        a, b = a << 1, b >> 1
-        a ^= modulus * (a >= top)
-    return product
+    return polynomials.divided(polynomials.product(a, b), modulus)[1]
 
 
 def _power_of_x(exponent: int, modulus: int) -> int:
     result = 1
     for bit in bin(exponent)[2:]:
-        result = _multiply(_multiply(result, result, modulus), 1 + int(bit), modulus)
+        result = _multiply(result, result, modulus)
+        if bit == "1":
+            result = _multiply(result, 0b10, modulus)
     return result
 
 

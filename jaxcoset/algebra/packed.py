@@ -3,8 +3,7 @@
 A matrix is held as [limbs, rows], so that a row operation runs along the contiguous axis.
 """
 
-from functools import cache, reduce
-from itertools import combinations
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -36,29 +35,19 @@ def unpack(limbs: NDArray, n: int) -> Bits:
     return gf2.unpack(np.ascontiguousarray(limbs), n)
 
 
-def ones_in(limbs: Array) -> Array:
-    """The number of ones, summed over the first axis."""
-    counts = lax.population_count(limbs)
-    if len(counts) > _MOST_UNROLLED_LIMBS:
-        return counts.sum(axis=0, dtype=jnp.uint32)
-    return reduce(jnp.add, counts)
+def ones_in(limbs: Array, added: Array) -> Array:
+    """The number of ones in a sum, counted over the first axis. The other axes broadcast."""
+    if len(limbs) > _MOST_UNROLLED_LIMBS:
+        return lax.population_count(limbs ^ added).sum(axis=0, dtype=jnp.uint32)
+    pairs = zip(limbs, added, strict=True)
+    return reduce(jnp.add, [lax.population_count(one ^ other) for one, other in pairs])
 
 
-@cache
-def subsets_of(rows: int, depth: int) -> NDArray[np.int32]:
-    """Every set of at most `depth` rows, the smallest first, as [depth, sets]. `rows` pads them."""
-    blocks = [np.full((1, depth), rows)]
-    for size in range(1, min(depth, rows) + 1):
-        chosen = np.fromiter(combinations(range(rows), size), np.dtype((np.int32, (size,))))
-        blocks.append(np.pad(chosen, ((0, 0), (0, depth - size)), constant_values=rows))
-    return np.ascontiguousarray(np.vstack(blocks).T, np.int32)
-
-
-def subset_sums(matrices: Array, subsets: Array) -> Array:
-    """Sums of rows, from [batch, limbs, rows] and [depth, sets] to [limbs, sets, batch]."""
-    batch_last = lax.optimization_barrier(matrices.transpose(1, 2, 0))
-    terms = [batch_last.at[:, rows].get(mode="promise_in_bounds") for rows in subsets]
-    return reduce(jnp.bitwise_xor, terms)
+def _parity(limbs: Array) -> Array:
+    """Of the number of ones, over the first axis."""
+    if len(limbs) > _MOST_UNROLLED_LIMBS:
+        return lax.population_count(jnp.bitwise_xor.reduce(limbs, axis=0)) & 1
+    return lax.population_count(reduce(jnp.bitwise_xor, limbs)) & 1
 
 
 def _lowest_one(limbs: Array) -> tuple[Array, Array]:
@@ -153,9 +142,12 @@ def take_columns(
     """
 
     def take(vectors: Array, column: Array) -> tuple[Array, Array]:
-        is_odd = (ones_in(vectors & column[:, None]) & 1) == 1
-        first = lax.argmax(is_odd, 0, jnp.int32)
-        return jnp.where(is_odd[None, :], vectors ^ vectors[:, first, None], vectors), is_odd[first]
+        places = jnp.arange(1, vectors.shape[1] + 1, dtype=jnp.uint32)
+        # The barriers keep XLA from working these out anew for every limb.
+        odd = lax.optimization_barrier(_parity(vectors & column[:, None]) * places)
+        last = odd.max()
+        pivot = lax.optimization_barrier(vectors[:, jnp.maximum(last, 1) - 1])
+        return jnp.where(odd[None, :] != 0, vectors ^ pivot[:, None], vectors), last > 0
 
     def step(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         vectors, raised = jax.vmap(take)(state[0], columns[orders[:, index]])

@@ -40,8 +40,8 @@ def moved_into(tableau: Packed, windows: NDArray[np.bool_]) -> Generator[float, 
     is_outside = ~windows[:, :rows]
     counts = is_outside.sum(axis=1)
     steps = int(counts.max())
-    # Rounded up to a power of two, so that few widths are compiled.
-    width = min(rows, 2 ** steps.bit_length())
+    # Rounded up, so that few widths are compiled.
+    width = min(rows, 1024 * (1 + steps // 1024))
     queue = np.argsort(~is_outside, axis=1, kind="stable")[:, :width].astype(np.int32)
     queue[np.arange(width) >= counts[:, None]] = rows
 

@@ -19,13 +19,17 @@ _TABLE_BITS, _LEADER_BITS = 15, 10
 def count_cosets(table: Array, leaders: Array) -> Array:
     """Count by weight the sums of each codeword [limbs, codewords] with each leader [count, limbs]."""
 
-    def add(counts: Array, leader: Array) -> tuple[Array, None]:
-        weights = packed.ones_in(table ^ leader[:, None]).astype(jnp.int32)
-        return counts.at[weights].add(
-            1, mode="promise_in_bounds", wrap_negative_indices=False
-        ), None
+    bins = 32 * len(table) + 1
+    halves = jnp.split(table, 2, axis=1)
 
-    return lax.scan(add, jnp.zeros(32 * len(table) + 1, jnp.int32), leaders)[0]
+    def add(counts: Array, leader: Array) -> tuple[Array, None]:
+        # Adding to the counts is the slow part, so two weights share one cell.
+        first, second = (packed.ones_in(half, leader[:, None]) for half in halves)
+        cells = counts.at[(first * bins + second).astype(jnp.int32)]
+        return cells.add(1, mode="promise_in_bounds", wrap_negative_indices=False), None
+
+    pairs = lax.scan(add, jnp.zeros(bins**2, jnp.int32), leaders)[0].reshape(bins, bins)
+    return pairs.sum(axis=0, dtype=jnp.int32) + pairs.sum(axis=1, dtype=jnp.int32)
 
 
 def count_weights(matrix: Bits, update: Callable[[float], None] = lambda _: None) -> Integers:

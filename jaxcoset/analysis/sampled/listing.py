@@ -5,16 +5,12 @@ A round draws a window of a few more than k positions, and lists the codewords t
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-from jaxcoset.algebra import packed, tableau
+from jaxcoset.algebra import packed, row_sums, tableau
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.analysis.binomial import Floats, log_choose
 from jaxcoset.analysis.sampled.tally import Tally, tally_of
@@ -22,9 +18,10 @@ from jaxcoset.devices import Task
 
 # Past these numbers of sums in a round, a smaller depth finds more codewords in the same time.
 _MOST_TRIPLES, _MOST_PAIR_LIMBS = 2**16, 2**26
-_BATCH_SUMS, _BATCH_LIMBS, _MOST_ROUNDS = 2**22, 2**17, 512
-# A batch counts about this many of its lightest sums in full, and samples as many of the rest.
-_COUNTED_SUMS = 2**12
+_BATCH_SUMS, _BATCH_LIMBS, _MOST_ROUNDS = 2**23, 2**17, 512
+# A batch keeps about this many sums of each weight in its lightest 1/256, and as many of the rest.
+_COUNTED_SUMS, _COUNTED_LIMBS = 2**11, 2**22
+_LIGHT_SHARE = 256
 
 
 class Picks(NamedTuple):
@@ -59,22 +56,6 @@ def log_listing_chance(n: int, window: int, depth: int, weights: NDArray) -> Flo
     return np.logaddexp.reduce(ways) - log_choose(n, weights)
 
 
-@partial(jax.jit, static_argnames="dtype")
-def weigh(
-    tableaus: Array, in_window: Array, offsets: Array, subsets: Array, dtype: DTypeLike
-) -> Array:
-    """The ones in R of each sum of rows plus an offset [batch, limbs], as [sets, batch].
-
-    A sum with too many ones in the window gets the largest number of the type.
-    """
-    depth, padding = len(subsets), tableaus.shape[2] - 1
-    sums = packed.subset_sums(tableaus, subsets) ^ offsets.T[:, None, :]
-    room = (subsets == padding).sum(axis=0, dtype=jnp.uint32)[:, None]
-    is_listed = packed.ones_in(sums & in_window.T[:, None, :]) <= room
-    weights = packed.ones_in(sums) + depth - room
-    return jnp.where(is_listed, weights.astype(dtype), jnp.iinfo(dtype).max)
-
-
 class Lister:
     """Lists codewords of [I | R].
 
@@ -87,9 +68,9 @@ class Lister:
         self._window = window
         self._tableau = tableau.packed_tableau(redundancy)
         self.depth = depth_for(self._k, self._kappa)
-        self._subsets = packed.subsets_of(self._k, self.depth)
-        self._dtype = np.min_scalar_type(self._kappa + self.depth + 1)
-        most = min(_BATCH_SUMS // self._subsets.shape[1], _BATCH_LIMBS // self._tableau.size)
+        self._layout = row_sums.layout_of(self._k, self.depth)
+        self._dtype = np.min_scalar_type(self._kappa)
+        most = min(_BATCH_SUMS // len(self._layout.is_set), _BATCH_LIMBS // self._tableau.size)
         # A power of two fills the vector registers.
         self.batch = 2 ** (max(1, min(most, _MOST_ROUNDS)).bit_length() - 1)
 
@@ -104,45 +85,58 @@ class Lister:
         offsets = np.zeros(rows.shape[:2], np.uint32)
         which, row = np.nonzero(added)
         np.bitwise_xor.at(offsets, which, rows[which, :, row])
-        weighed = weigh(moved.tableaus, moved.in_window, offsets, self._subsets, self._dtype)
-        flat = np.asarray(weighed)[:, :count].ravel()
+        layout = self._layout
+        weighed = row_sums.weigh(moved.tableaus, offsets, layout.heads, layout.bands, self._dtype)
+        flat = np.concatenate([np.asarray(band)[:, :count] for band in weighed]).ravel()
 
-        entries, mass = self._thinned(flat, count, rng)
-        subset, round_ = np.divmod(entries, count)
-        weights = flat[entries] + added.sum(axis=1)[round_]
+        entries, mass = _thinned(flat, count, self._tableau.shape[0], rng)
+        entry, round_ = np.divmod(entries, count)
+        sets = layout.sets[:, entry]
+        limbs = offsets[round_] ^ row_sums.sums_at(rows, round_, sets)
+        on_pivots = np.count_nonzero(sets < self._k, axis=0)
+        elsewhere = np.bitwise_count(limbs & np.asarray(moved.in_window)[round_]).sum(axis=1)
+        weights = flat[entries] + on_pivots + added.sum(axis=1)[round_]
         vanishes = np.pad(moved.vanishes, ((0, 0), (0, 1)))
-        is_kept = (weights > 0) & ~vanishes[round_, self._subsets[:, subset]].any(axis=0)
+        is_codeword = layout.is_set[entry] & (weights > 0) & ~vanishes[round_, sets].any(axis=0)
+        listed = np.flatnonzero(is_codeword & (on_pivots + elsewhere <= self.depth))
         multiples = 2.0 ** vanishes.sum(axis=1)[:count]
-        subset, round_, weights = subset[is_kept], round_[is_kept], weights[is_kept]
-        mass = mass[is_kept] * multiples[round_]
+        weights, mass = weights[listed], mass[listed] * multiples[round_[listed]]
 
-        picked, picked_mass = _one_of_each_weight(weights, mass, most_picks, rng)
-        at, summed = round_[picked], self._subsets[:, subset[picked]]
-        on_pivots = np.pad(added[at], ((0, 0), (0, 1))).astype(np.uint8)
-        on_pivots[np.arange(len(at)), summed] = 1
-        limbs = offsets[at] ^ np.bitwise_xor.reduce(rows[at, :, summed], axis=0)
-        codewords = np.hstack([on_pivots[:, :-1], packed.unpack(limbs, self._kappa)])
-        codewords = tableau.traded(codewords, moved.traded_for[at])
+        picked, picked_mass = _picks_by_weight(weights, mass, most_picks, rng)
+        at = listed[picked]
+        codewords = self._codewords(added[round_[at]], sets[:, at], limbs[at])
+        codewords = tableau.traded(codewords, moved.traded_for[round_[at]])
         picks = Picks(weights[picked], picked_mass, packed.pack(codewords))
-        return Listed(tally_of(weights, first + round_, mass), picks, (1 / multiples).sum())
+        return Listed(tally_of(weights, first + round_[listed], mass), picks, (1 / multiples).sum())
 
-    def _thinned(
-        self, flat: NDArray, count: int, rng: np.random.Generator
-    ) -> tuple[Integers, Floats]:
-        """Every light entry, a sample of the heavy ones, and how many each stands for."""
-        unlisted, stride = np.iinfo(self._dtype).max, max(1, len(flat) // _COUNTED_SUMS)
-        while math.gcd(stride, count) > 1:
-            stride += 1
-        trial = np.sort(flat[rng.integers(stride) :: stride])
-        cut = trial[min(_COUNTED_SUMS // stride, len(trial) - 1)]
-        light = np.flatnonzero(flat < cut)
-        sample = np.arange(rng.integers(stride), len(flat), stride)
-        heavy = sample[(flat[sample] >= cut) & (flat[sample] < unlisted)]
-        mass = np.concatenate([np.ones(len(light)), np.full(len(heavy), float(stride))])
-        return np.concatenate([light, heavy]), mass
+    def _codewords(self, added: NDArray, sets: NDArray, limbs: NDArray) -> Bits:
+        """Sums [count, n], from their vanishing rows, their other rows, and their part in R."""
+        on_pivots = np.pad(added, ((0, 0), (0, 1))).astype(np.uint8)
+        on_pivots[np.arange(len(added)), sets] = 1
+        return np.hstack([on_pivots[:, :-1], packed.unpack(limbs, self._kappa)])
 
 
-def _one_of_each_weight(
+def _thinned(
+    flat: NDArray, rounds: int, limbs: int, rng: np.random.Generator
+) -> tuple[Integers, Floats]:
+    """Every entry of a rare light weight, a sample of the others, and how many each stands for."""
+    counted = min(_COUNTED_SUMS, _COUNTED_LIMBS // limbs)
+    stride = max(1, len(flat) // counted)
+    while math.gcd(stride, rounds) > 1:
+        stride += 1
+    trial = np.sort(flat[rng.integers(stride) :: stride])
+    cut = trial[min(max(counted // stride, len(trial) // _LIGHT_SHARE), len(trial) - 1)]
+    light = np.flatnonzero(flat < cut)
+    weights = flat[light]
+    light_mass = np.maximum(np.bincount(weights, minlength=1) / counted, 1)[weights]
+    is_kept = rng.random(len(light)) * light_mass < 1
+    sample = np.arange(rng.integers(stride), len(flat), stride)
+    heavy = sample[flat[sample] >= cut]
+    mass = np.concatenate([light_mass[is_kept], np.full(len(heavy), float(stride))])
+    return np.concatenate([light[is_kept], heavy]), mass
+
+
+def _picks_by_weight(
     weights: Integers, mass: Floats, most: int, rng: np.random.Generator
 ) -> tuple[Integers, Floats]:
     """About `most` entries, drawn by mass within each weight, and the mass that each stands for."""

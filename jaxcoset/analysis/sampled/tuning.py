@@ -8,8 +8,8 @@ class SurveyTuning:
     """How a survey spends its work."""
 
     # Modelled seconds of one core. They put the standard error near 1% on the classical codes.
-    ordering_seconds: float = 0.8
-    listing_seconds: float = 3.0
+    ordering_seconds: float = 0.4
+    listing_seconds: float = 2.5
     picking_seconds: float = 0.25  # for listing, when the weights are already known
     fewest_draws: int = 4
     most_draws: int = 2**15
@@ -35,7 +35,7 @@ class SurveyTuning:
     common_share: float = 0.1
     common_count: int = 30
     # A window has this many positions past k, and more until vanishing rows cost under this share.
-    window_slack: int = 2
+    window_slack: int = 1
     most_waste: float = 0.25
 
 

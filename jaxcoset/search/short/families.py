@@ -1,0 +1,148 @@
+"""Random cyclic and quasi-cyclic codes.
+
+The positions are orbits of a shift of order m. Each block of rows is the shifts of one random word
+that a divisor of x^m - 1 annihilates.
+"""
+
+from collections import defaultdict
+from functools import cache, lru_cache, reduce
+from itertools import combinations_with_replacement, groupby
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcoset.algebra import fields, gf2, polynomials
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.algebra.polynomials import circulant, cycle, degree, divided, factors_of_cycle
+from jaxcoset.search.short.tuning import SHORT
+
+_ATTEMPTS = 20
+
+
+class Family(NamedTuple):
+    """Codes with one symmetry."""
+
+    orbits: tuple[int, ...]  # their lengths, the order of the shift first
+    blocks: tuple[int, ...]  # polynomials, whose degrees add up to the dimension
+
+    @property
+    def is_varied(self) -> bool:
+        """Whether it holds many codes. With one orbit, and fixed points, it holds about one."""
+        return self.orbits[1:2] > (1,)
+
+
+def random_family(rows: int, n: int, rng: np.random.Generator) -> Family | None:
+    """A family of this size, unless none turns up."""
+    options, chances = _orbit_options(n)
+    for index in rng.choice(len(options), _ATTEMPTS, p=chances):
+        if blocks := _random_blocks(options[index], rows, rng):
+            return Family(options[index], blocks)
+    return None
+
+
+def draw(family: Family, count: int, rng: np.random.Generator) -> Bits:
+    """Generator matrices [count, rows, n]. Some may have dependent rows."""
+    blocks = []
+    for block in family.blocks:
+        parts = []
+        for length, same in groupby(family.orbits):
+            generator = _component(block, length)
+            words = gf2.product(gf2.random_bits((count, len(list(same)), length), rng), generator)
+            parts.append(words.reshape(count, -1))
+        blocks.append(np.hstack(parts)[:, _shifts(family.orbits)[: degree(block)]])
+    return np.concatenate(blocks, axis=1)
+
+
+def shortened_cyclic(rows: int, n: int, rng: np.random.Generator) -> Bits | None:
+    """A generator [rows, n] of a longer cyclic code with as many checks, extended and shortened."""
+    for length in rng.integers(n // 2, int(n * SHORT.longest_cyclic) // 2 + 1, _ATTEMPTS) * 2 + 1:
+        orbits = (int(length), 1)
+        if blocks := _random_blocks(orbits, n - rows, rng):
+            checks = draw(Family(orbits, blocks), 1, rng)[0]
+            return gf2.null_space(checks[:, rng.permutation(length + 1)[:n]])[:rows]
+    return None
+
+
+def bch_starts(rows: int, n: int) -> list[Bits]:
+    """Extended primitive BCH codes that need only shortening, or puncturing, to give this size."""
+    starts = []
+    for bits in sorted({(n - SHORT.shorter - 1).bit_length(), (n - 1).bit_length()}):
+        length = 2**bits - 1
+        generators = factors_of_cycle(length)[1:]
+        for taken in range(1, len(generators)):
+            generator = reduce(polynomials.product, generators[:taken])
+            code = circulant(generator, length)[: length - degree(generator)]
+            code = np.hstack([code, code.sum(axis=1, keepdims=True, dtype=np.uint8) & 1])
+            # Dropping the first rows and as many columns shortens the code.
+            shortened = min(max(length + 1 - n, 0), len(code) - rows)
+            code = code[shortened:, shortened:][: rows + SHORT.more_rows, -(n + SHORT.longer) :]
+            if shortened >= 0 and code.shape[1] >= n - SHORT.shorter:
+                starts.append(code)
+    # The last ones have the most checks.
+    return starts[-3:]
+
+
+@lru_cache(maxsize=4096)
+def _component(block: int, length: int) -> Bits:
+    """Rows that span the words of one orbit that a polynomial annihilates."""
+    return circulant(divided(cycle(length), polynomials.gcd(cycle(length), block))[0], length)
+
+
+@lru_cache(maxsize=256)
+def _shifts(orbits: tuple[int, ...]) -> NDArray:
+    """Where each position comes from after each number of shifts, [order, n]."""
+    starts, steps = np.cumsum((0, *orbits)), np.arange(orbits[0])[:, None]
+    return np.hstack(
+        [
+            start + (np.arange(length) - steps) % length
+            for start, length in zip(starts, orbits, strict=False)
+        ]
+    )
+
+
+@cache
+def _orbit_options(n: int) -> tuple[list[tuple[int, ...]], NDArray]:
+    """The ways to split n positions into orbits. Those with few short ones are likelier."""
+    options, odds = [], []
+    for order in range(max(3, n // (SHORT.most_orbits + 1) + 1), n + 1):
+        full, rest = divmod(n, order)
+        for count in range(SHORT.most_short_orbits + 1):
+            for short in combinations_with_replacement(fields.divisors(order)[-2::-1], count):
+                if sum(short) == rest:
+                    options.append((order,) * full + short)
+                    odds.append(SHORT.short_orbit_odds ** (count + (rest > count)))
+    return options, np.array(odds) / sum(odds)
+
+
+def _random_blocks(orbits: tuple[int, ...], rows: int, rng: np.random.Generator) -> tuple[int, ...]:
+    """Divisors of x^m - 1 whose degrees add up to `rows`, with each factor about equally often."""
+    order, full = orbits[0], orbits.count(orbits[0])
+    repeats = order & -order
+    factors = factors_of_cycle(order // repeats)
+    copies = [(factor, copy) for factor in factors for copy in range(full * repeats)]
+    spread = rng.choice(SHORT.factor_spreads)
+    ranks = np.array([copy for _, copy in copies]) + spread * rng.random(len(copies))
+    if full == repeats == 1 and rng.random() < SHORT.bch_share:
+        # The runs of zeros of a BCH code, or of its dual.
+        ranks = np.arange(len(copies)) * rng.choice([-1.0, 1.0])
+        ranks[0] = -np.inf
+    copies = [copies[index] for index in np.argsort(ranks)]
+
+    # Bit s of an entry says whether the copies from there on have a subset of degree s.
+    reachable = [1]
+    for factor, _ in reversed(copies):
+        reachable.append(reachable[-1] | reachable[-1] << degree(factor))
+    if not reachable.pop() >> rows & 1:
+        return ()
+    taken: dict[int, int] = defaultdict(int)
+    blocks: dict[int, int] = defaultdict(lambda: 1)
+    fills_blocks = rng.random() < SHORT.free_share
+    for factor, _ in copies:
+        later = reachable.pop()
+        if degree(factor) <= rows and later >> (rows - degree(factor)) & 1:
+            block = taken[factor] // repeats if fills_blocks else taken[factor] % full
+            blocks[block] = polynomials.product(blocks[block], factor)
+            taken[factor] += 1
+            rows -= degree(factor)
+    return tuple(blocks.values())

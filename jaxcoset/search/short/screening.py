@@ -1,0 +1,119 @@
+"""Scores of codes from their light codewords: sums of at most two rows on random information sets.
+
+A score is ln of the sum of ratio^weight, up to a weight that depends only on the size. It guides
+the search, and is never reported.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxcoset.algebra import packed, row_sums
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.analysis.binomial import Floats, log_choose, log_sum
+from jaxcoset.analysis.sampled.listing import log_listing_chance
+from jaxcoset.search.short.tuning import SHORT
+
+_DEPTH = 2
+_TINY, _LARGEST_LOG = 1e-300, 70  # sums of entries up to e^70 fit a float32
+_MOST_ENTRIES = 8 * SHORT.listed_entries
+reduce_batch = jax.jit(jax.vmap(packed.reduce_rows, (0, 0, None)))
+
+
+class Light(NamedTuple):
+    """Light codewords, the lightest first, and what each adds to the score."""
+
+    codewords: Bits  # [count, n]
+    logs: Floats  # [count]
+
+    @property
+    def score(self) -> float:
+        return log_sum(self.logs)
+
+
+class _Scale(NamedTuple):
+    heaviest: int
+    by_entry: NDArray[np.float32]  # what one listing adds, by weight, relative to the heaviest
+    log_unit: float
+    by_codeword: Floats  # ln of what one distinct codeword of a full list adds
+    is_entry: NDArray[np.bool_]
+
+
+class Screen:
+    """Serves every size up to `rows` by `n` with one compiled program."""
+
+    def __init__(self, rows: int, n: int, ratio: float) -> None:
+        self._rows, self._n, self._log_ratio = rows, n, math.log(ratio)
+        self._layout = row_sums.layout_of(rows, _DEPTH)
+        self._scale = lru_cache(self._scale_of)
+        entry_limbs = SHORT.batch * len(self._layout.is_set) * packed.limbs_for(n)
+        self.call_us = SHORT.call_us + SHORT.entry_limb_us * entry_limbs
+
+    def heaviest(self, shape: tuple[int, ...]) -> int:
+        """The weight at which the lists of a size stop."""
+        return self._scale(*shape).heaviest
+
+    def scores(self, generators: Bits, rng: np.random.Generator) -> Floats:
+        """Rough scores of codes [count, rows, n], which share a batch. Dependent rows score high."""
+        count, scale = len(generators), self._scale(*generators.shape[1:])
+        rounds = SHORT.batch // count
+        _, weights = self._weigh(generators, rng)
+        sums = scale.by_entry.take(weights[scale.is_entry]).sum(axis=0)[: rounds * count]
+        return (
+            np.log(sums.reshape(rounds, count).mean(axis=0, dtype=float) + _TINY) + scale.log_unit
+        )
+
+    def light(self, generator: Bits, rng: np.random.Generator) -> Light | None:
+        """The light codewords that a whole batch of rounds finds, or None if rows are dependent."""
+        scale = self._scale(*generator.shape)
+        reduced, weights = self._weigh(generator[None], rng)
+        weights = np.where(scale.is_entry[:, None], weights, np.iinfo(weights.dtype).max).ravel()
+        lightest = int(weights.min())
+        if not lightest:
+            return None
+        found = np.flatnonzero(weights <= max(scale.heaviest, lightest))
+        found = found[np.argsort(weights[found], kind="stable")[:_MOST_ENTRIES]]
+        entry, round_ = np.divmod(found, SHORT.batch)
+        limbs = row_sums.sums_at(reduced, round_, self._layout.sets[:, entry])
+        hashes = limbs @ rng.integers(2**63, size=limbs.shape[1], dtype=np.uint64)
+        distinct = np.sort(np.unique(hashes, return_index=True)[1])
+        codewords = packed.unpack(limbs[distinct], generator.shape[1])
+        return Light(codewords, scale.by_codeword[weights[found[distinct]]])
+
+    def _weigh(self, generators: Bits, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
+        """A batch of reduced matrices, and the weights of their sums, [entries, batch]."""
+        count, rows, n = generators.shape
+        limbs = packed.pack(generators).transpose(0, 2, 1)
+        matrices = np.zeros((SHORT.batch, packed.limbs_for(self._n), self._rows + 1), np.uint32)
+        matrices[:, : limbs.shape[1], :rows] = limbs[np.arange(SHORT.batch) % count]
+        windows = np.zeros((SHORT.batch, self._n), bool)
+        windows[:, :n] = rng.permuted(np.tile(np.arange(n) < rows, (SHORT.batch, 1)), axis=1)
+        reduced, _ = reduce_batch(matrices, packed.pack(windows), np.int32(rows))
+        offsets, layout = np.zeros(matrices.shape[:2], np.uint32), self._layout
+        weighed = row_sums.weigh(
+            reduced, offsets, layout.heads, layout.bands, np.min_scalar_type(self._n + 1)
+        )
+        return np.asarray(reduced), np.concatenate([np.asarray(band) for band in weighed])
+
+    def _scale_of(self, rows: int, n: int) -> _Scale:
+        weights = np.arange(n + 1)
+        chances = np.exp(log_listing_chance(n, rows, _DEPTH, weights))
+        listed = SHORT.batch * chances * np.exp(log_choose(n, weights) + (rows - n) * math.log(2))
+        # The lightest weights are listed most often, and a good code has none of them.
+        enough = min(SHORT.listed_entries, listed.sum() / 2)
+        heaviest = max(int(np.searchsorted(listed.cumsum(), enough)) + 1, 2)
+        found = np.maximum(1 - (1 - np.minimum(chances, 1)) ** SHORT.batch, _TINY)
+        by_codeword = weights * self._log_ratio - np.log(np.maximum(found, SHORT.least_found_share))
+        # Half of the last weight counts, so that codes of even weights alone are not favoured.
+        by_codeword[heaviest:] -= math.log(2)
+        by_listing = by_codeword + np.log(found / np.maximum(chances, _TINY))
+        relative = np.exp(np.minimum(by_listing - by_listing[heaviest], _LARGEST_LOG))
+        by_entry = np.where(weights <= heaviest, relative, 0).astype(np.float32)
+        by_entry[0] = math.exp(_LARGEST_LOG + 1)
+        sets = self._layout.sets
+        is_entry = self._layout.is_set & (sets[-1] < rows)
+        return _Scale(heaviest, by_entry, by_listing[heaviest], by_codeword, is_entry)
