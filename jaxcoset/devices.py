@@ -12,6 +12,8 @@ import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
+from jaxcoset.text.progress import Update, ignore
+
 Result = TypeVar("Result")
 Task = Generator[float, None, Result]  # yields the share that is done, wherever it can be stopped
 
@@ -53,7 +55,7 @@ def worker_threads(spare: int) -> int:
 
 
 def in_threads(
-    tasks: Iterable[Task[Result]], count: int = 1, update: Callable[[float], None] = lambda _: None
+    tasks: Iterable[Task[Result]], count: int = 1, update: Update = ignore
 ) -> Iterator[Result]:
     """Run `count` tasks on all cores, and yield their results in order. Ctrl-C stops them all."""
     stopped, shares = threading.Event(), {}

@@ -7,10 +7,11 @@ codimension one alone it is the weight enumerator; with all of them, the expecte
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
+from jaxcoset.channels import Law
 from jaxcoset.inputs import checks, limits
 from jaxcoset.inputs.size import Size
 
@@ -20,6 +21,7 @@ class Metric:
     """A figure of leakage that a design can minimise."""
 
     name: str
+    leak_field: str  # the figure of a measured `Leak` that it follows from
     from_weights: bool  # whether the weight enumerator decides it; otherwise all subspaces do
     largest_dimension: int  # up to which it is exact at any length
     largest_sparse_dimension: int  # up to which its incidence matrix fits in a few hundred MB
@@ -29,6 +31,8 @@ class Metric:
     divisor: Callable[[Any], Any]
     # On the generator side, the leak is slope * sum + intercept.
     generator_line: Callable[[Size, Decimal], tuple[Decimal, Decimal]]
+    # The erasure probability at which to design for another channel.
+    eps_of: Callable[[Law], float] = lambda law: law.chi2_eps
     # The metric's own value, from the leak and k.
     from_leak: Callable[[Decimal, int], Decimal] = lambda leak, _: leak
 
@@ -62,6 +66,7 @@ def _chi2_line(size: Size, eps: Decimal) -> tuple[Decimal, Decimal]:
 
 CHI2 = Metric(
     name="chi2",
+    leak_field="chi2",
     from_weights=True,
     largest_dimension=limits.WEIGHTS_DIMENSION,
     largest_sparse_dimension=12,
@@ -71,6 +76,7 @@ CHI2 = Metric(
 )
 EQUIVOCATION_LOSS = Metric(
     name="equivocation_loss",
+    leak_field="loss",
     from_weights=False,
     largest_dimension=limits.SUBSPACES_DIMENSION,
     largest_sparse_dimension=8,
@@ -78,8 +84,15 @@ EQUIVOCATION_LOSS = Metric(
     divisor=lambda _: 1,
     generator_line=lambda size, eps: (Decimal(1), size.n * (1 - eps) - size.kappa),
 )
+GUESS_PROBABILITY = replace(
+    CHI2,
+    name="guess_probability",
+    leak_field="advantage",
+    eps_of=lambda law: law.guess_eps,
+    from_leak=lambda leak, k: (1 + leak) / Decimal(2) ** k,
+)
 
-METRICS = {metric.name: metric for metric in (CHI2, EQUIVOCATION_LOSS)}
+METRICS = {metric.name: metric for metric in (CHI2, EQUIVOCATION_LOSS, GUESS_PROBABILITY)}
 
 
 def checked_metric(name: Any) -> Metric:

@@ -5,8 +5,10 @@ from decimal import Decimal
 
 from jaxcoset.algebra import precise
 from jaxcoset.algebra.subspaces.numbers import gaussian_binomial, loss_coefficient
+from jaxcoset.analysis import ensemble
 from jaxcoset.inputs.size import Size
 from jaxcoset.metrics import Metric
+from jaxcoset.problems.problem import fits_table
 
 
 def uniform_value(metric: Metric, size: Size, eps: float) -> Decimal:
@@ -16,7 +18,14 @@ def uniform_value(metric: Metric, size: Size, eps: float) -> Decimal:
 
 
 def random_mean(metric: Metric, size: Size, eps: float) -> Decimal:
-    """The mean over the matrices of `columns.random_counts`, the few of low rank included."""
+    """The mean over the matrices of `columns.random_counts`, the few of low rank included.
+
+    Where there is no table of columns, it is the mean over all codes of the size.
+    """
+    if not fits_table(size, metric):
+        if metric.from_weights:
+            return ensemble.mean_chi2(size.n, size.k, eps)
+        return precise.exp(ensemble.log_mean_loss(size.n, size.k, eps))
     points = 2**size.dimension - 1
     copies, drawn = divmod(size.n, points)
 

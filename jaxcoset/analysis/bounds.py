@@ -9,93 +9,151 @@ from typing import NamedTuple
 from scipy.special import log_ndtr
 
 from jaxcoset.algebra import precise
-from jaxcoset.analysis import averages
+from jaxcoset.analysis import averages, ensemble
 from jaxcoset.analysis.linear_program import enumerator_bound
-from jaxcoset.inputs import checks, limits
+from jaxcoset.channels import Channel, Erasure, eves_channel, law_of
+from jaxcoset.inputs import limits
 from jaxcoset.inputs.size import Size, checked_size
-from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS
+from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS, GUESS_PROBABILITY
+from jaxcoset.problems.request import check_uncertain
 
 # Taken off a proven bound, to cover the rounding of the decimal arithmetic.
 _ROUNDING = Decimal("1e-25")
+_LOG_ROUNDING = 1e-8  # the same, for a sum of logarithms in floats
 
 
 class Bound(NamedTuple):
-    """A lower bound holds for every code. An upper bound holds for the best one."""
+    """A lower bound holds for every code. An upper bound holds for the best one.
+
+    Attributes:
+        name: Where it comes from.
+        metric: "chi2", "equivocation_loss" (in bits), "total_variation" or "guess_probability".
+        kind: "lower" or "upper".
+        proven: Whether it is a theorem. Otherwise it is an approximation.
+        value: The bound.
+        log2_value: Its base-2 logarithm, which cannot underflow.
+    """
 
     name: str
-    metric: str  # "chi2", "equivocation_loss" or "total_variation"
-    kind: str  # "lower" or "upper"
-    proven: bool  # otherwise an approximation
+    metric: str
+    kind: str
+    proven: bool
     value: float
     log2_value: float
 
 
 def bounds(
-    n: int, kappa: int | None = None, *, k: int | None = None, eps: float | None = None
+    n: int,
+    kappa: int | None = None,
+    *,
+    k: int | None = None,
+    eps: float | None = None,
+    eve: Channel | None = None,
 ) -> list[Bound]:
-    """All known bounds at a size and an erasure probability (default k/n)."""
+    """Find what the codes of a size can and cannot reach.
+
+    Args:
+        n: The length of a word.
+        kappa: Its random bits. Give this or `k`.
+        k: Its message bits.
+        eps: Eve's erasure probability, by default k/n.
+        eve: Her channel, in place of `eps`.
+
+    Returns:
+        All known bounds, on every metric.
+
+    Example:
+        >>> found = jc.bounds(7, k=3, eps=0.5)
+        >>> round(max(b.value for b in found if b.metric == "chi2" and b.kind == "lower"), 4)
+        0.4375
+    """
     size = checked_size(n, kappa, k)
-    eps = size.k / size.n if eps is None else checks.real_number("eps", eps, 0, 1)
-    found = []
+    channel = eves_channel(eps, eve, size.k / size.n)
+    check_uncertain(channel)
+    law, found = law_of(channel), []
 
     def add(name: str, metric: str, kind: str, proven: bool, value: Decimal) -> None:
         value = min(max(value, Decimal(0)), _largest(metric, size.k))
         found.append(Bound(name, metric, kind, proven, float(value), precise.log2(value)))
 
-    for metric in ("chi2", "equivocation_loss", "total_variation"):
-        for name, value in _proven_lower_bounds(metric, size, eps).items():
+    for metric in ("chi2", "equivocation_loss", "total_variation", "guess_probability"):
+        for name, value in _lower_bounds(metric, size, channel).items():
             add(name, metric, "lower", True, value)
-    if size.dimension <= limits.SUBSPACES_DIMENSION:
-        add(
-            "uniform q",
-            "equivocation_loss",
-            "lower",
-            False,
-            averages.uniform_value(EQUIVOCATION_LOSS, size, eps),
-        )
-    with precise.digits(30):
-        deviations = (eps - size.k / size.n) * math.sqrt(size.n) / math.sqrt(eps * (1 - eps))
-        variation, messages = (
-            Decimal(max(float(log_ndtr(-deviations)), -1e17)).exp(),
-            Decimal(2) ** size.k,
-        )
-        add("achievability", "chi2", "upper", False, variation * messages)
-        add(
-            "achievability",
-            "equivocation_loss",
-            "upper",
-            False,
-            variation * size.k / (1 - 1 / messages),
-        )
-        add("achievability", "total_variation", "upper", False, variation)
+    if isinstance(channel, Erasure):
+        if size.dimension <= limits.SUBSPACES_DIMENSION:
+            uniform = averages.uniform_value(EQUIVOCATION_LOSS, size, channel.eps)
+            add("uniform q", "equivocation_loss", "lower", False, uniform)
+        for metric, value in _normal_approximations(size, channel.eps).items():
+            add("achievability", metric, "upper", False, value)
+    add("random mean", "chi2", "upper", True, ensemble.mean_chi2(size.n, size.k, law.chi2_eps))
+    mean_loss = precise.exp(ensemble.log_mean_loss(size.n, size.k, law.chi2_eps) + _LOG_ROUNDING)
+    add("random mean", "equivocation_loss", "upper", True, mean_loss)
     return found
+
+
+def best_lower_bound(metric: str, size: Size, channel: Channel) -> Decimal:
+    """The tightest proven bound."""
+    return max(_lower_bounds(metric, size, channel).values())
 
 
 def _largest(metric: str, k: int) -> Decimal:
     """The figure when Eve learns the whole message."""
     with precise.digits(50):
         messages = Decimal(2) ** k
-        return {"chi2": messages - 1, "total_variation": 1 - 1 / messages}.get(metric, Decimal(k))
+        return {
+            "chi2": messages - 1,
+            "equivocation_loss": Decimal(k),
+            "total_variation": 1 - 1 / messages,
+            "guess_probability": Decimal(1),
+        }[metric]
 
 
-def best_lower_bound(metric: str, size: Size, eps: float) -> Decimal:
-    """The tightest proven bound."""
-    return max(_proven_lower_bounds(metric, size, eps).values())
+def _normal_approximations(size: Size, eps: float) -> dict[str, Decimal]:
+    with precise.digits(30):
+        deviations = (eps - size.k / size.n) * math.sqrt(size.n) / math.sqrt(eps * (1 - eps))
+        variation = precise.exp(max(float(log_ndtr(-deviations)), -1e17))
+        messages = Decimal(2) ** size.k
+        return {
+            "chi2": variation * messages,
+            "equivocation_loss": variation * size.k / (1 - 1 / messages),
+            "total_variation": variation,
+        }
 
 
-def _proven_lower_bounds(metric: str, size: Size, eps: float) -> dict[str, Decimal]:
+def _lower_bounds(metric: str, size: Size, channel: Channel) -> dict[str, Decimal]:
+    """The proven ones, each from erasures at the probability that matches for its metric."""
+    law = law_of(channel)
+    with precise.digits(50):
+        if metric == "guess_probability":
+            advantages = _on_erasures("chi2", size, law.guess_eps)
+            return {
+                name: GUESS_PROBABILITY.from_leak(one, size.k) for name, one in advantages.items()
+            }
+        if metric == "total_variation" and not isinstance(channel, Erasure):
+            # The reverse of Pinsker's inequality.
+            loss = max(_on_erasures("equivocation_loss", size, law.capacity_eps).values())
+            return {"converse": loss * _largest(metric, size.k) / size.k}
+    return _on_erasures(metric, size, law.chi2_eps if metric == "chi2" else law.capacity_eps)
+
+
+@lru_cache(maxsize=8)
+def _on_erasures(metric: str, size: Size, eps: float) -> dict[str, Decimal]:
     ideal = _ideal_code(size, eps)
     with precise.digits(50):
-        found = {"converse": ideal["total_variation"] * (1 if metric == "total_variation" else 2)}
+        share = Decimal("0.5") if metric == "total_variation" else 1
+        found = {
+            "converse": 2 * share * ideal["total_variation"],
+            "lightest codeword": share
+            * (1 - Decimal(eps)) ** ensemble.greatest_distance(size.n, size.k),
+        }
     if metric != "total_variation":
         found["ideal code"] = ideal[metric]
-    if metric == "chi2" and size.dimension <= limits.WEIGHTS_DIMENSION:
+    if metric == "chi2" and size.has_exact_weights:
         found["uniform q"] = averages.uniform_value(CHI2, size, eps)
         erased = Fraction(eps)
+        ratio = 1 - erased if size.parity_side else erased / (2 - erased)
         with precise.digits_for(size.n, size.dimension, eps):
-            total = enumerator_bound(
-                size.n, size.dimension, 1 - erased if size.parity_side else erased / (2 - erased)
-            )
+            total = enumerator_bound(size.n, size.dimension, ratio)
             found["linear program"] = CHI2.leak(size, eps, total)
     with precise.digits(50):
         return {name: max(value * (1 - _ROUNDING), Decimal(0)) for name, value in found.items()}

@@ -11,6 +11,7 @@ from jaxcoset.algebra import precise
 from jaxcoset.analysis.binomial import Floats
 from jaxcoset.analysis.estimate import DIGITS, Estimate
 from jaxcoset.analysis.leak import Leak
+from jaxcoset.metrics import METRICS
 
 # These can pass the range of a float, so each has a twin whose name starts with "log2_".
 LOGGED = (
@@ -54,7 +55,7 @@ def figures_of(leak: Leak, k: int) -> Figures:
         "chi2": leak.chi2,
         "total_variation": leak.total_variation,
         "no_leak_probability": leak.no_leak,
-        "guess_probability": guess_probability(leak, k),
+        "guess_probability": metric_of("guess_probability", leak, k),
         "min_entropy": min_entropy_loss.mapped(lambda loss: max(k - loss, Decimal(0))),
         "min_entropy_loss": min_entropy_loss,
     }
@@ -64,9 +65,10 @@ def figures_of(leak: Leak, k: int) -> Figures:
     return figures
 
 
-def guess_probability(leak: Leak, k: int) -> Estimate:
-    """Eve's best chance to guess the whole message."""
-    return leak.advantage.mapped(lambda advantage: (1 + advantage) / Decimal(2) ** k)
+def metric_of(name: str, leak: Leak, k: int) -> Estimate:
+    """The figure that a design can minimise."""
+    metric = METRICS[name]
+    return getattr(leak, metric.leak_field).mapped(lambda value: metric.from_leak(value, k))
 
 
 def _equivocation(leak: Leak, k: int) -> Estimate:

@@ -1,6 +1,5 @@
 """Meters: each counts once what can be counted of a code, and then serves any erasure probability."""
 
-from collections.abc import Callable
 from decimal import Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,6 +17,7 @@ from jaxcoset.codes.coset import CosetCode, redundancy_of, size_of, small_side
 from jaxcoset.codes.nested import Code, NestedCode, outer_generator
 from jaxcoset.inputs import limits
 from jaxcoset.metrics import CHI2
+from jaxcoset.text.progress import Update, ignore
 
 if TYPE_CHECKING:
     from jaxcoset.analysis.sampled.survey import Survey
@@ -31,7 +31,7 @@ class Sampling(NamedTuple):
 
     samples: int | None = None
     seed: int = 0
-    update: Callable[[float], None] = lambda _: None
+    update: Update = ignore
 
 
 class Lightest(NamedTuple):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -26,7 +27,7 @@ from jaxcoset.text.progress import progress_bar
 Measured = Any
 
 FIGURES = (*LOGGED, "equivocation", "min_entropy", *(f"log2_{name}" for name in LOGGED))
-_WEAKEST_LAST = ("exact", "bounded", "sampled", "limits")
+WEAKEST_LAST = ("exact", "bounded", "sampled", "limits")
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ class Report(Shown):
     lightest_weight: int | None = None
     lightest_weight_is_proven: bool = False
     _gap_evidence: str = field(default="sampled", repr=False)
-    _code: Code | None = field(default=None, repr=False)
+    _meter: Meter | None = field(default=None, repr=False)  # lets a plot draw other channels
 
     @property
     def evidence(self) -> dict[str, str]:
@@ -106,7 +107,7 @@ class Report(Shown):
         With several channels it is the weakest among them.
         """
         found = {
-            name: max(kinds, key=_WEAKEST_LAST.index)
+            name: max(kinds, key=WEAKEST_LAST.index)
             for name in FIGURES
             if (kinds := [one.evidence[name] for one in self._each if name in one.evidence])
         }
@@ -129,6 +130,9 @@ class Report(Shown):
             if one.distribution is not None:
                 row[:] = np.pad(one.distribution, (0, self.k + 1 - len(one.distribution)))
         return padded.reshape(*np.shape(self.eps), self.k + 1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_meter": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"lower_bounds": {}} | state)
@@ -196,20 +200,15 @@ def report_of(meter: Meter, channels: tuple[Channel, ...], shape: tuple[int, ...
     def shaped(values: list[float]) -> Measured:
         return np.reshape(values, shape) if shape else values[0]
 
-    def gathered(table: str, of_gap: Any) -> dict[str, Measured]:
+    def gathered(table: str, of_gap: Decimal) -> dict[str, Measured]:
         """A table of the figures that are not exact on every channel."""
-        found = {
-            name: shaped(
-                [
-                    getattr(one, table).get(
-                        name, 0.0 if table == "errors" else one.values.get(name, math.nan)
-                    )
-                    for one in each
-                ]
-            )
-            for name in FIGURES
-            if any(name in one.errors for one in each)
-        }
+
+        def entry(one: Figures, name: str) -> float:
+            if_exact = 0.0 if table == "errors" else one.values.get(name, math.nan)
+            return getattr(one, table).get(name, if_exact)
+
+        names = [name for name in FIGURES if any(name in one.errors for one in each)]
+        found = {name: shaped([entry(one, name) for one in each]) for name in names}
         return found if gap.evidence == "exact" else found | {"achievability_gap": float(of_gap)}
 
     profile = meter.profile
@@ -237,7 +236,7 @@ def report_of(meter: Meter, channels: tuple[Channel, ...], shape: tuple[int, ...
         weight_distribution=meter.weight_distribution(),
         _each=each,
         _gap_evidence=gap.evidence,
-        _code=code,
+        _meter=meter,
     )
 
 

@@ -1,19 +1,26 @@
-"""The channel played out: encode, erase, and let Eve guess."""
+"""The channels played out: encode, transmit, and let Eve guess and Bob decode."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jaxcoset.codes.coset import CosetCode, size_of
+from jaxcoset.algebra import gf2
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.analysis.noisy.posteriors import message_posteriors
+from jaxcoset.channels import Channel, Erasure, checked_channel, eves_channel, llrs_of
+from jaxcoset.codes.coset import CosetCode
+from jaxcoset.codes.nested import Code, checked_code, outer_generator
 from jaxcoset.inputs import checks
+from jaxcoset.text.progress import progress_bar
 
 _BATCH_BITS = 2**22
+# Up to this dimension of a nested code's outer code, Eve weighs every codeword.
+_EXHAUSTIVE_DIMENSION = 14
 
 
-class Simulation(NamedTuple):
-    """How often Eve guessed the whole message."""
-
+class _Guesses(NamedTuple):
     eps: float
     trials: int
     successes: int
@@ -21,29 +28,103 @@ class Simulation(NamedTuple):
     standard_error: float
 
 
-def simulate(
-    code: CosetCode, eps: float | None = None, *, trials: int = 100_000, seed: int = 0
-) -> Simulation:
-    """Send random messages, erase bits with probability `eps` (default k/n), and decode as Eve.
+class Simulation(_Guesses):
+    """How often Eve guessed the whole message, and Bob lost it. It unpacks as its first five fields.
 
-    Every word that fits what Eve saw is equally likely, and every message that fits has equally
-    many of them. So decoding any such word is a maximum-likelihood guess. Her success rate
-    estimates `evaluate(code, eps).guess_probability`.
+    Attributes:
+        eps: Eve's erasure probability. On another channel, the one with the same chi2.
+        trials: The messages sent.
+        successes: Those that Eve guessed.
+        success_rate: Their share.
+        standard_error: Of that share.
+        eve_is_optimal: Whether no attack guesses more often. If not, she used Bob's decoder.
+        bob_errors: The messages that Bob lost or got wrong. None without his channel.
+        bob_undetected_errors: Those among them that he took for right.
     """
-    size = size_of(code)
-    eps = size.k / size.n if eps is None else checks.real_number("eps", eps, 0, 1, closed=True)
-    trials = checks.whole_number("trials", trials, 1)
-    rng = np.random.default_rng(checks.seed(seed))
-    batch, successes = max(1, _BATCH_BITS // size.n), 0
-    for done in range(0, trials, batch):
-        messages, random_bits = np.hsplit(
-            rng.integers(2, size=(min(batch, trials - done), size.n), dtype=np.uint8), [size.k]
-        )
-        seen = code.encode(messages, random_bits)
-        seen[rng.random(seen.shape) < eps] = 0
-        successes += int((code.decode(seen) == messages).all(axis=1).sum())
+
+    eve_is_optimal: bool = True
+    bob_errors: int | None = None
+    bob_undetected_errors: int | None = None
+
+    @property
+    def bob_error_rate(self) -> float | None:
+        """The share of the messages that Bob lost or got wrong."""
+        return None if self.bob_errors is None else self.bob_errors / self.trials
+
+
+def simulate(
+    code: Code,
+    eps: float | None = None,
+    *,
+    eve: Channel | None = None,
+    bob: Channel | None = None,
+    trials: int = 100_000,
+    seed: int = 0,
+    progress: bool = False,
+) -> Simulation:
+    """Send random messages through the channels.
+
+    Args:
+        code: A `CosetCode` or a `NestedCode`.
+        eps: Eve's erasure probability, by default k/n.
+        eve: Her channel, in place of `eps`.
+        bob: Bob's channel, if his errors are to be counted.
+        trials: The messages to send.
+        seed: The same seed gives the same counts.
+        progress: Whether a long run shows a bar.
+
+    Returns:
+        The counts. Eve's success rate estimates the `guess_probability` of `evaluate`.
+
+    Example:
+        >>> played = jc.simulate(jc.CosetCode([[1, 1, 1]]), eps=0.5)
+        >>> round(played.success_rate, 2)
+        0.42
+    """
+    eve = eves_channel(eps, eve, checked_code(code).k / code.n)
+    bob = None if bob is None else checked_channel("bob", bob)
+    trials, seed = checks.whole_number("trials", trials, 1), checks.seed(seed)
+    # Bob has his own stream, so that he does not change what Eve sees.
+    rng, bobs_rng = np.random.default_rng(seed), np.random.default_rng([seed, 1])
+    is_exhaustive = (
+        not (isinstance(code, CosetCode) or isinstance(eve, Erasure))
+        and code.k + code.kappa <= _EXHAUSTIVE_DIMENSION
+    )
+    batch = max(1, _BATCH_BITS // max(code.n, 2 ** (code.k + code.kappa) if is_exhaustive else 0))
+    successes = errors = undetected = 0
+    with progress_bar(progress, "Sending") as update:
+        for done in range(0, trials, batch):
+            messages, random_bits = np.hsplit(
+                gf2.random_bits((min(batch, trials - done), code.k + code.kappa), rng), [code.k]
+            )
+            words = code.encode(messages, random_bits)
+            guesses = _guess(code, llrs_of(eve, words, rng), is_exhaustive)
+            successes += int((guesses == messages).all(axis=1).sum())
+            if bob is not None:
+                decoded, ok = _receive(code, llrs_of(bob, words, bobs_rng))
+                is_wrong = (decoded != messages).any(axis=1)
+                errors += int((is_wrong | ~ok).sum())
+                undetected += int((is_wrong & ok).sum())
+            update(done / trials)
     # One imagined success and one failure keep the error above zero.
     smoothed = (successes + 1) / (trials + 2)
-    return Simulation(
-        eps, trials, successes, successes / trials, math.sqrt(smoothed * (1 - smoothed) / trials)
-    )
+    error = math.sqrt(smoothed * (1 - smoothed) / trials)
+    played = Simulation(eve.equivalent_eps, trials, successes, successes / trials, error)
+    played.eve_is_optimal = is_exhaustive or isinstance(code, CosetCode) or isinstance(eve, Erasure)
+    if bob is not None:
+        played.bob_errors, played.bob_undetected_errors = errors, undetected
+    return played
+
+
+def _receive(code: Code, llrs: NDArray) -> tuple[Bits, NDArray[np.bool_]]:
+    if isinstance(code, CosetCode):
+        return code.decode(llrs < 0), (llrs != 0).all(axis=1)
+    return code.receive(llrs)
+
+
+def _guess(code: Code, llrs: NDArray, is_exhaustive: bool) -> Bits:
+    """In a coset code, and on erasures, the message of a likeliest word is a likeliest message."""
+    if isinstance(code, CosetCode) or not is_exhaustive:
+        return _receive(code, llrs)[0]
+    likeliest = message_posteriors(outer_generator(code), code.k, llrs).argmax(axis=1)
+    return gf2.matrix_of(likeliest, code.k).T

@@ -202,6 +202,13 @@ def checked_code(code: Any) -> Code:
     return code
 
 
+def with_provenance(code: Code, provenance: Mapping[str, Any]) -> Code:
+    """The same code, with another account of how it was made."""
+    twin = object.__new__(type(code))
+    vars(twin).update(vars(code), _provenance=copy.deepcopy(dict(provenance)))
+    return twin
+
+
 def outer_of(code: NestedCode) -> Outer:
     """The outer code in systematic form."""
     return code._outer

@@ -18,6 +18,7 @@ from jaxcoset.algebra.subspaces.walsh import walsh, with_origin
 from jaxcoset.descent.geometry import Box
 from jaxcoset.errors import InputError
 from jaxcoset.objectives.arguments import loss_arguments
+from jaxcoset.objectives.flips import flip_information, scaled_information
 from jaxcoset.objectives.leakage import (
     STEEPEST_LOG_POWER,
     chi2,
@@ -55,6 +56,8 @@ def guide_for(objective: Objective) -> Guide:
         return _chi2_guide
     if function is equivocation_loss and is_plain:
         return _loss_guide
+    if function is flip_information and not keywords:
+        return _flips_guide
     if isinstance(function, FunctionType | jax.stages.Wrapped):
         return Direct(function, keywords)
     # An object may have changed since its last use, so a new wrapper has it traced afresh.
@@ -91,6 +94,12 @@ def _codeword_guide(filled: Array, box: Box, log_base: Array, log_front: Array) 
 def _chi2_guide(filled: Array, box: Box, eps: Array) -> Array:
     log_front, log_ratio = chi2_logs(box.n, eps, filled.size.bit_length())
     return _codeword_guide(filled, box, log_ratio, log_front)
+
+
+def _flips_guide(filled: Array, box: Box, p: Array) -> Array:
+    weights = (box.n + box.copies - walsh(with_origin(filled))[1:]) / 2
+    log_scale, factor = scaled_information(jnp.log1p(-2 * p) * weights)
+    return jnp.exp(jnp.clip(log_scale, -_LOG_SCALE_LIMIT, _LOG_SCALE_LIMIT)) * factor
 
 
 def _loss_guide(filled: Array, box: Box, eps: Array) -> Array:

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.coset import CosetCode, defining_matrix
+from jaxcoset.codes.nested import Code, NestedCode
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks
 
 FORMAT = "jaxcoset-code"
-VERSION = 1
+VERSION = 2  # the latest
+_NESTED_VERSION = 2
 _SIDES = ("generator", "parity_check")
 _MARK = re.compile(rf'"format"\s*:\s*"{FORMAT}"', re.IGNORECASE)
 
@@ -21,21 +24,28 @@ def is_native(text: str) -> bool:
     return bool(_MARK.search(text))
 
 
-def record_of(code: CosetCode) -> dict[str, Any]:
-    """The JSON object of a code. Rows are hexadecimal, first column in the highest bit."""
-    matrix, is_check = defining_matrix(code)
-    return {
-        "format": FORMAT,
-        "version": VERSION,
-        "n": code.n,
-        "kappa": code.kappa,
-        "side": _SIDES[is_check],
-        "rows": [row.tobytes().hex() for row in np.packbits(matrix, axis=1)],
-        "provenance": code.provenance,
-    }
+def record_of(code: Code) -> dict[str, Any]:
+    """The JSON object of a code, in the earliest version that can hold it."""
+    if isinstance(code, NestedCode):
+        body = {
+            "k": code.k,
+            "base_rows": _hexadecimal(code.base_generator),
+            "message_rows": _hexadecimal(code.message_generator),
+        }
+    else:
+        matrix, is_check = defining_matrix(code)
+        body = {"side": _SIDES[is_check], "rows": _hexadecimal(matrix)}
+    version = _NESTED_VERSION if isinstance(code, NestedCode) else 1
+    head = {"format": FORMAT, "version": version, "n": code.n, "kappa": code.kappa}
+    return head | body | {"provenance": code.provenance}
 
 
-def format_native(code: CosetCode) -> bytes:
+def _hexadecimal(matrix: Bits) -> list[str]:
+    """Each row, with its first column in the highest bit."""
+    return [row.tobytes().hex() for row in np.packbits(matrix, axis=1)]
+
+
+def format_native(code: Code) -> bytes:
     """The content of a native file."""
     try:
         return (json.dumps(record_of(code), indent=2, allow_nan=False) + "\n").encode()
@@ -43,7 +53,7 @@ def format_native(code: CosetCode) -> bytes:
         raise InputError(f"the code's provenance must be plain JSON data: {error}") from None
 
 
-def read_native(text: str) -> CosetCode:
+def read_native(text: str) -> Code:
     """The code of a native file."""
     try:
         record = json.loads(text)
@@ -54,7 +64,7 @@ def read_native(text: str) -> CosetCode:
     return code_of(record)
 
 
-def code_of(record: dict[str, Any]) -> CosetCode:
+def code_of(record: dict[str, Any]) -> Code:
     """The inverse of `record_of`."""
     version = checks.whole_number('"version"', record.get("version"), 1)
     if version > VERSION:
@@ -63,33 +73,40 @@ def code_of(record: dict[str, Any]) -> CosetCode:
         )
     n = checks.whole_number('"n"', record.get("n"), 2)
     kappa = checks.whole_number('"kappa"', record.get("kappa"), 1, n - 1)
-    is_check = checks.one_of('"side"', record.get("side"), _SIDES) == "parity_check"
-    height, rows, provenance = (
-        n - kappa if is_check else kappa,
-        record.get("rows"),
-        record.get("provenance", {}),
-    )
-    checks.matrix_size(height, n)
-    if not isinstance(rows, list) or len(rows) != height:
-        raise InputError(f'"rows" must be a list of {height} rows')
+    provenance = record.get("provenance", {})
     if not isinstance(provenance, dict):
         raise InputError('"provenance" must be a JSON object')
-    length = -(-n // 8)
+    if version == _NESTED_VERSION:
+        k = checks.whole_number('"k"', record.get("k"), 1, n - kappa)
+        base, message = (
+            _matrix(record, "base_rows", kappa, n),
+            _matrix(record, "message_rows", k, n),
+        )
+        return NestedCode(base, message, provenance=provenance)
+    is_check = checks.one_of('"side"', record.get("side"), _SIDES) == "parity_check"
+    build = CosetCode.from_parity_check if is_check else CosetCode
+    code = build(
+        _matrix(record, "rows", n - kappa if is_check else kappa, n), provenance=provenance
+    )
+    if code.kappa != kappa:
+        raise InputError(f"its rows give kappa = {code.kappa}, not the {kappa} that it states")
+    return code
+
+
+def _matrix(record: dict[str, Any], key: str, height: int, n: int) -> Bits:
+    rows, length = record.get(key), -(-n // 8)
+    checks.matrix_size(height, n)
+    if not isinstance(rows, list) or len(rows) != height:
+        raise InputError(f'"{key}" must be a list of {height} rows')
     for place, row in enumerate(rows, 1):
         if (
             not isinstance(row, str)
             or len(row) != 2 * length
             or row.strip("0123456789abcdefABCDEF")
         ):
-            raise InputError(f"row {place} must be {2 * length} hexadecimal digits")
-    bits = np.unpackbits(
-        np.frombuffer(bytes.fromhex("".join(rows)), np.uint8).reshape(height, length), axis=1
-    )
+            raise InputError(f'row {place} must be {2 * length} hexadecimal digits, in "{key}"')
+    octets = np.frombuffer(bytes.fromhex("".join(rows)), np.uint8).reshape(height, length)
+    bits = np.unpackbits(octets, axis=1)
     if bits[:, n:].any():
         raise InputError(f"a row has bits past its {n} columns")
-    code = (CosetCode.from_parity_check if is_check else CosetCode)(
-        bits[:, :n], provenance=provenance
-    )
-    if code.kappa != kappa:
-        raise InputError(f"its rows give kappa = {code.kappa}, not the {kappa} that it states")
-    return code
+    return bits[:, :n]

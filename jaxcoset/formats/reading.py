@@ -3,9 +3,10 @@
 import os
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jaxcoset.codes.coset import CosetCode, defining_matrix
+from jaxcoset.codes.nested import Code
 from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.formats import arrays, matlab, native
 from jaxcoset.formats.found import Found, choose, is_named_as
@@ -20,7 +21,7 @@ _BANNER_REACH = 4096
 class Reading(NamedTuple):
     """A code, and how the file was understood."""
 
-    code: CosetCode
+    code: Code
     parity_check: bool
     name: str | None
     notes: tuple[str, ...]
@@ -28,7 +29,7 @@ class Reading(NamedTuple):
 
 def read_code(
     path: FilePath, parity_check: bool = False, *, matrix: str | int | None = None
-) -> CosetCode:
+) -> Any:
     """Read a code from any supported file. Each guess about the file is an `InputWarning`.
 
     Args:
@@ -37,7 +38,8 @@ def read_code(
         matrix: Which of several matrices to take, by name or by its place from 1.
 
     Returns:
-        The code. A native .json file holds it whole, so the last two arguments are ignored for one.
+        A `CosetCode`, or a `NestedCode` if one was saved. A native .json file holds its code whole,
+        so the last two arguments are ignored for one.
 
     Example:
         >>> _ = Path("hamming.txt").write_text("1010101\\n0110011\\n0001111")
@@ -88,7 +90,7 @@ def _understand(
             raise InputError("it is empty")
         if native.is_native(text):
             code = native.read_native(text)
-            return Reading(code, defining_matrix(code)[1], None, ())
+            return Reading(code, isinstance(code, CosetCode) and defining_matrix(code)[1], None, ())
         found = _find_in_text(decoding.plain(text), suffix)
 
     chosen = choose(found, parity_check, wanted)

@@ -6,7 +6,8 @@ import warnings
 import numpy as np
 
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.codes.coset import CosetCode, generator_fixes_decoder, size_of
+from jaxcoset.codes.coset import generator_fixes_decoder
+from jaxcoset.codes.nested import Code, NestedCode, checked_code
 from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.formats.atomic import write_atomically
 from jaxcoset.formats.native import format_native
@@ -15,7 +16,7 @@ from jaxcoset.inputs import checks, limits
 from jaxcoset.inputs.suffixes import CODE_SUFFIXES, NATIVE_SUFFIX
 
 
-def write_code(code: CosetCode, path: checks.FilePath, parity_check: bool = False) -> None:
+def write_code(code: Code, path: checks.FilePath, parity_check: bool = False) -> None:
     """Write a code atomically, as .json, .txt, .csv, .alist, .mtx, .npy or .mat.
 
     The native .json file holds the whole code, and the others one matrix. If a code read back from
@@ -39,13 +40,15 @@ def write_code(code: CosetCode, path: checks.FilePath, parity_check: bool = Fals
         warnings.warn(note, InputWarning, stacklevel=2)
 
 
-def write_file(code: CosetCode, path: checks.FilePath, parity_check: bool) -> list[str]:
+def write_file(code: Code, path: checks.FilePath, parity_check: bool) -> list[str]:
     """Write a code, and return what a user should be told about the file."""
-    size_of(code)
+    checked_code(code)
     target = checks.output_path(path, CODE_SUFFIXES)
     suffix = target.suffix.lower()
     if suffix == NATIVE_SUFFIX:
         content = format_native(code)
+    elif isinstance(code, NestedCode):
+        raise InputError(f"{target}: a nested code has two matrices, so save it as {NATIVE_SUFFIX}")
     else:
         matrix = code.parity_check_matrix if parity_check else code.generator_matrix
         content = _format_matrix(matrix, suffix, "H" if parity_check else "G")
@@ -54,7 +57,12 @@ def write_file(code: CosetCode, path: checks.FilePath, parity_check: bool) -> li
             f"{target} would pass the 100 MB that can be read back; write {NATIVE_SUFFIX} instead"
         )
     write_atomically(target, content)
-    if suffix == NATIVE_SUFFIX or parity_check or generator_fixes_decoder(code):
+    if (
+        isinstance(code, NestedCode)
+        or suffix == NATIVE_SUFFIX
+        or parity_check
+        or generator_fixes_decoder(code)
+    ):
         return []
     return [
         f"{target} holds only the generator, so a code read from it leaks the same but decodes "

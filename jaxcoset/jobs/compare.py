@@ -3,22 +3,30 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import NamedTuple
 
 from jaxcoset import baselines
 from jaxcoset.algebra import columns, precise
-from jaxcoset.analysis import averages
 from jaxcoset.analysis.bounds import bounds
+from jaxcoset.analysis.estimate import Estimate
 from jaxcoset.analysis.exact import goal, sums
+from jaxcoset.analysis.meters import PlainMeter, Sampling
+from jaxcoset.analysis.report import leak_of
 from jaxcoset.baselines.published import published_rows
 from jaxcoset.baselines.sampled import RANDOM_CODES, deviation, random_values
+from jaxcoset.channels import Channel, Erasure, eves_channel, law_of
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
 from jaxcoset.errors import InputError
-from jaxcoset.jobs.design import design
-from jaxcoset.problems.problem import Problem, checked_problem, checked_search
-from jaxcoset.text.progress import progress_bar
+from jaxcoset.inputs.size import Size, checked_size
+from jaxcoset.jobs.design import design_for
+from jaxcoset.jobs.designed import random_mean_of
+from jaxcoset.problems.problem import Problem, fits_table
+from jaxcoset.problems.request import Request, checked_request
+from jaxcoset.text.labels import EVIDENCE, LABELS, number
+from jaxcoset.text.page import Page, Shown, Table
+from jaxcoset.text.progress import part, progress_bar
 
 _PUBLISHED_NAMES = {
     "descent_chi2": "paper's descent on chi2",
@@ -28,32 +36,90 @@ _PUBLISHED_NAMES = {
 }
 # Columns times points, for about a minute of the incremental construction.
 _INCREMENTAL_WORK = 2**26
+# By dimension, the random codes whose exact loss takes about a minute.
+_SLOW_RANDOM_CODES = {9: 128, 10: 24}
+_RANDOM_MEAN = "random codes (mean)"
 
 
 class ComparisonRow(NamedTuple):
-    """A code, a published value or a bound."""
+    """A code, a published value or a bound.
+
+    Attributes:
+        name: What it is.
+        kind: "designed", "baseline", "given", "published", "lower bound" or "approximation".
+        value: Its metric.
+        log2_value: The base-2 logarithm of that.
+        deviations: How far it is above the mean of random codes, in their standard deviations. It
+            is None if they do not vary, or were not measured.
+        code: The code, if it has one.
+    """
 
     name: str
-    kind: str  # designed, baseline, given, published, lower bound, or approximation
+    kind: str
     value: float
     log2_value: float
-    deviations: float | None  # above the mean of random codes; None if those do not vary
+    deviations: float | None
     code: CosetCode | None
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """Rows from the lowest value to the highest."""
+class Comparison(Shown):
+    """The codes and the bounds of one size.
+
+    Attributes:
+        n: Bits in a word.
+        k: Bits in a message.
+        kappa: Random bits in a word.
+        eve: Eve's channel.
+        eps: Her erasure probability. On another channel, the one with the same chi2.
+        metric: What is compared.
+        random_mean: The metric's exact mean over random codes. For the loss on a channel other
+            than erasures, a bound on that mean.
+        random_deviation: Its standard deviation over a sample of them, or NaN without one.
+        random_codes: The size of that sample. It is zero where a code's metric is not quick.
+        rows: From the lowest value to the highest.
+        evidence: By name, for each row whose value is not exact, as in `Report.evidence`.
+    """
 
     n: int
     k: int
     kappa: int
     eps: float
     metric: str
-    random_mean: float  # exact
-    random_deviation: float  # from `random_codes` samples
+    random_mean: float
+    random_deviation: float
     random_codes: int
     rows: tuple[ComparisonRow, ...]
+    # The defaults serve pickles of the first release.
+    eve: Channel | None = None
+    _evidence: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+
+    @property
+    def evidence(self) -> dict[str, str]:
+        """By name, for each row whose value is not exact."""
+        return dict(self._evidence)
+
+    def _page(self) -> Page:
+        eve = self.eve or Erasure(self.eps)
+        channel = f"eps = {self.eps:.10g}" if isinstance(eve, Erasure) else f"Eve on {eve}"
+        cells = []
+        for row in self.rows:
+            how = self.evidence.get(row.name)
+            value = number(row.value, row.log2_value, 4 if how else 10)
+            deviations = "" if row.deviations is None else f"{row.deviations:+.4g}"
+            cells.append(
+                [row.name, row.kind, f"{value} ({EVIDENCE[how]})" if how else value, deviations]
+            )
+        spread = (
+            f" One deviation is {self.random_deviation:.3g}, from {self.random_codes} random codes."
+        )
+        return [
+            f"{LABELS[self.metric]} at n = {self.n}, k = {self.k}, kappa = {self.kappa}, {channel}",
+            "",
+            Table(cells, ["", "kind", "value", "deviations" if self.random_codes else ""]),
+            "",
+            f"Lower is better.{spread if self.random_codes else ''}",
+        ]
 
 
 def compare(
@@ -63,42 +129,58 @@ def compare(
     *,
     k: int | None = None,
     eps: float | None = None,
+    eve: Channel | None = None,
     metric: str = "chi2",
     effort: float = 1.0,
     seed: int = 0,
     progress: bool = False,
 ) -> Comparison:
-    """Set the search, the descent, the baselines, your `codes` (by name) and the bounds side by side."""
-    problem = checked_problem(n, kappa, k, None if eps is None else [eps], metric)
-    _, effort, seed = checked_search("best", effort, seed)
-    given = _checked_codes(problem, codes or {})
-    (eps,) = problem.eps
-    found = [(name, "given", code) for name, code in given.items()]
-    coarse = _descent_effort(problem)
-    for name, method, share in (
-        ("search", "best", 1),
-        ("descent" + " (coarse step)" * (coarse < 1), "descent", coarse),
-    ):
-        found.append(
-            (
-                name,
-                "designed",
-                design(
-                    problem.n, problem.kappa, eps, metric, method, effort * share, seed, progress
-                ).code,
-            )
-        )
-    found += [(name, "baseline", code) for name, code in _baselines(problem, seed)]
+    """Set the search, the descent, the baselines, your own codes and the bounds side by side.
 
-    count = (
-        RANDOM_CODES if metric == "chi2" else {9: 128, 10: 24}.get(problem.dimension, RANDOM_CODES)
+    Args:
+        n: The length of a word.
+        kappa: Its random bits. Give this or `k`.
+        codes: Your own codes of this size, by name.
+        k: The message bits in a word.
+        eps: Eve's erasure probability, by default k/n.
+        eve: Her channel, in place of `eps`.
+        metric: "chi2", "equivocation_loss" or "guess_probability".
+        effort: Scales the work of the designs.
+        seed: The same seed gives the same table.
+        progress: Whether a long run shows a bar.
+
+    Returns:
+        A row for each, the lowest first. Print it for a table.
+
+    Example:
+        >>> table = jc.compare(3, k=1, codes={"mine": jc.CosetCode([[1, 0, 0], [0, 1, 1]])}, eps=0.5)
+        >>> {row.name: row.value for row in table.rows if row.name in ("search", "mine")}
+        {'search': 0.125, 'mine': 0.25}
+    """
+    size = checked_size(n, kappa, k)
+    channel = eves_channel(eps, eve, size.k / size.n)
+    request = checked_request(
+        n, kappa, k, eps=None, eve=channel, metric=metric, effort=effort, seed=seed
     )
-    sample = []
-    with progress_bar(progress, "Measuring random codes") as update:
-        for value in random_values(problem, count, seed):
-            sample.append(value)
-            update(len(sample) / count)
-    mean, spread = averages.random_mean(problem.metric, problem, eps), deviation(sample)
+    problem = request.problem(size.n)
+    is_quick = fits_table(size, request.metric) and (
+        request.metric.from_weights or request.is_on_erasures
+    )
+    found = [(name, "given", code) for name, code in _checked_codes(problem, codes or {}).items()]
+    found += [(name, "designed", code) for name, code in _designs(request, size, progress)]
+    found += [(name, "baseline", code) for name, code in _baselines(problem, request.seed)]
+
+    values: list[Estimate] = []
+    with progress_bar(progress, "Measuring") as update:
+        for index, (_, _, code) in enumerate(found):
+            sampling = Sampling(
+                None, request.seed, part(update, index / len(found), (index + 1) / len(found))
+            )
+            values.append(
+                _exact_value(problem, code) if is_quick else _measured(request, code, sampling)
+            )
+    sample = _random_sample(problem, request.seed, progress) if is_quick else []
+    mean, spread = random_mean_of(request, size.n), deviation(sample) if sample else None
 
     def row(
         name: str, kind: str, value: Decimal, code: CosetCode | None = None
@@ -107,13 +189,49 @@ def compare(
             deviations = float((value - mean) / spread) if spread else None
         return value, ComparisonRow(name, kind, float(value), precise.log2(value), deviations, code)
 
-    rows = [row(name, kind, _value(problem, code), code) for name, kind, code in found]
-    rows.append(row("random codes (mean)", "baseline", mean))
-    rows += [row(*reference) for reference in _references(problem)]
-    ordered = tuple(entry for _, entry in sorted(rows, key=lambda pair: pair[0]))
+    rows = [
+        row(name, kind, one.value, code)
+        for (name, kind, code), one in zip(found, values, strict=True)
+    ]
+    rows.append(row(_RANDOM_MEAN, "baseline", mean))
+    rows += [row(*reference) for reference in _references(request, size)]
+    evidence = {name: one.evidence for (name, _, _), one in zip(found, values, strict=True)}
+    if not (request.metric.from_weights or request.is_on_erasures):
+        evidence[_RANDOM_MEAN] = "bounded"
     return Comparison(
-        problem.n, problem.k, problem.kappa, eps, metric, float(mean), float(spread), count, ordered
+        n=size.n,
+        k=size.k,
+        kappa=size.kappa,
+        eve=channel,
+        eps=channel.equivalent_eps,
+        metric=request.metric.name,
+        random_mean=float(mean),
+        random_deviation=math.nan if spread is None else float(spread),
+        random_codes=len(sample),
+        rows=tuple(entry for _, entry in sorted(rows, key=lambda pair: pair[0])),
+        _evidence=tuple((name, how) for name, how in evidence.items() if how != "exact"),
     )
+
+
+def _designs(request: Request, size: Size, progress: bool) -> Iterator[tuple[str, CosetCode]]:
+    yield "search", design_for(replace(request, method="best"), progress).code
+    if fits_table(size, request.metric):
+        share = _descent_effort(request.problem(size.n))
+        descent = replace(request, method="descent", effort=request.effort * share)
+        yield (
+            "descent (coarse step)" if share < 1 else "descent",
+            design_for(descent, progress).code,
+        )
+
+
+def _random_sample(problem: Problem, seed: int, progress: bool) -> list[Decimal]:
+    is_slow = not problem.metric.from_weights and problem.dimension in _SLOW_RANDOM_CODES
+    count, sample = _SLOW_RANDOM_CODES[problem.dimension] if is_slow else RANDOM_CODES, []
+    with progress_bar(progress, "Measuring random codes") as update:
+        for value in random_values(problem, count, seed):
+            sample.append(value)
+            update(len(sample) / count)
+    return sample
 
 
 def _checked_codes(problem: Problem, codes: Mapping[str, CosetCode]) -> Mapping[str, CosetCode]:
@@ -123,9 +241,8 @@ def _checked_codes(problem: Problem, codes: Mapping[str, CosetCode]) -> Mapping[
         )
     for name, code in codes.items():
         if (size_of(code).n, code.kappa) != (problem.n, problem.kappa):
-            hint = " (is it a parity-check matrix?)" * (
-                (code.n, code.k) == (problem.n, problem.kappa)
-            )
+            is_dual = (code.n, code.k) == (problem.n, problem.kappa)
+            hint = " (is it a parity-check matrix?)" if is_dual else ""
             raise InputError(
                 f"{name} has n = {code.n} and kappa = {code.kappa}, not {problem.n} and {problem.kappa}{hint}"
             )
@@ -139,10 +256,18 @@ def _descent_effort(problem: Problem) -> float:
     return 0.05 if problem.dimension == 10 else 1
 
 
-def _value(problem: Problem, code: CosetCode) -> Decimal:
-    return goal.goal_value(
-        problem, sums.metric_terms(problem.metric, columns.counts_of(small_side(code)))
-    )
+def _exact_value(problem: Problem, code: CosetCode) -> Estimate:
+    terms = sums.metric_terms(problem.metric, columns.counts_of(small_side(code)))
+    return Estimate.exact(goal.goal_value(problem, terms))
+
+
+def _measured(request: Request, code: CosetCode, sampling: Sampling) -> Estimate:
+    meter, metric, (eve,) = PlainMeter(code, sampling), request.metric, request.eves
+    if metric.from_weights:
+        return meter.chi2(metric.eps_of(law_of(eve))).mapped(
+            lambda leak: metric.from_leak(leak, code.k)
+        )
+    return leak_of(meter, eve).loss
 
 
 def _baselines(problem: Problem, seed: int) -> Iterator[tuple[str, CosetCode]]:
@@ -162,18 +287,19 @@ def _baselines(problem: Problem, seed: int) -> Iterator[tuple[str, CosetCode]]:
             yield name, make()
 
 
-def _references(problem: Problem) -> Iterator[tuple[str, str, Decimal]]:
+def _references(request: Request, size: Size) -> Iterator[tuple[str, str, Decimal]]:
     """The published values and the bounds."""
-    (eps,) = problem.eps
-    if eps == problem.k / problem.n:
-        row = published_rows().get((problem.metric.name, problem.kappa, problem.n), {})
+    (eve,), metric = request.eves, request.metric.name
+    if eve == Erasure(size.k / size.n):
+        row = published_rows().get((metric, size.kappa, size.n), {})
         yield from (
             (name, "published", Decimal(row[column]))
             for column, name in _PUBLISHED_NAMES.items()
             if column in row
         )
-    for bound in bounds(problem.n, problem.kappa, eps=eps):
-        if bound.metric == problem.metric.name:
+    for bound in bounds(size.n, size.kappa, eve=eve):
+        # The one proven upper bound is the mean of random codes, which has its row.
+        if bound.metric == metric and not (bound.proven and bound.kind == "upper"):
             with precise.digits(30):
                 value = (
                     Decimal(bound.value)

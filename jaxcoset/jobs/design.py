@@ -1,42 +1,23 @@
-"""The main job: the best code that can be found for a length and a channel."""
+"""The main job: the best code that can be found for a length or a leak, and for the channels."""
 
 from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import dataclass, field
 
-from jaxcoset.algebra import precise
-from jaxcoset.analysis import averages
-from jaxcoset.analysis.bounds import best_lower_bound
-from jaxcoset.analysis.exact import goal, sums
-from jaxcoset.codes.coset import CosetCode, code_of_small_side
-from jaxcoset.jobs.makers import ByDescent, BySearch, Trace
-from jaxcoset.jobs.makers.outcome import counted
-from jaxcoset.problems.problem import Problem, checked_problem, checked_search
-from jaxcoset.search.structure import proven_optimum
+from jaxcoset.channels import Channel, Channels
+from jaxcoset.jobs.attempts import NestedAttempt, PlainAttempt
+from jaxcoset.jobs.designed import Design, design_of
+from jaxcoset.jobs.shortest import Shortest
+from jaxcoset.problems.request import Request, checked_request
 from jaxcoset.text.progress import progress_bar
-from jaxcoset.version import __version__
 
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """A designed code. With several `eps`, each figure is the geometric mean over them."""
-
-    code: CosetCode
-    metric: str
-    eps: float | tuple[float, ...]
-    value: float  # exact, from the code's integer counts
-    lower_bound: float  # proven, for every code of this size
-    random_mean: float
-    log2_value: float
-    log2_lower_bound: float
-    log2_random_mean: float
-    optimal: bool  # true only where that is proven
-    interrupted: bool
-    trace: Trace = field(repr=False)
+__all__ = ["Design", "DesignInterrupted", "design", "design_for"]
 
 
 class DesignInterrupted(KeyboardInterrupt):
-    """Ctrl-C stopped `design`. The best code so far is in `found`."""
+    """Ctrl-C stopped `design`.
+
+    Attributes:
+        found: The `Design` of the best code so far. It may not yet meet a stated leak.
+    """
 
     def __init__(self, found: Design) -> None:
         super().__init__("design was interrupted; the best code so far is in this error's .found")
@@ -44,7 +25,7 @@ class DesignInterrupted(KeyboardInterrupt):
 
 
 def design(
-    n: int,
+    n: int | None = None,
     kappa: int | None = None,
     eps: float | Sequence[float] | None = None,
     metric: str = "chi2",
@@ -54,63 +35,65 @@ def design(
     progress: bool = False,
     *,
     k: int | None = None,
+    eve: Channels | None = None,
+    leak: float | None = None,
+    bob: Channel | None = None,
+    error: float | None = None,
 ) -> Design:
-    """Design a code of length `n`. Give either `kappa` or the message length `k`.
+    """Design a code that leaks as little as possible, or the shortest that leaks little enough.
 
-    `eps` is Eve's erasure probability, by default k/n; with several, the mean of the logarithms of
-    the metric is minimised. `metric` is "chi2" or "equivocation_loss". `method` is "best" (the
-    search) or "descent" (the paper's algorithm). `effort` scales the work in steps, so the same
-    seed and effort give the same code on the same machine.
+    Args:
+        n: The length of a word. Give this or `leak`.
+        kappa: The random bits in a word. Give this or `k`.
+        eps: Eve's erasure probability, by default k/n. With several, the mean of the logarithms of
+            the metric is minimised.
+        metric: "chi2", "equivocation_loss" or "guess_probability".
+        method: "search", also called "best", or "descent", which is the paper's algorithm.
+        effort: Scales the work in steps, and not by a clock.
+        seed: The same seed and effort give the same code on the same machine.
+        progress: Whether a long run shows a bar.
+        k: The message bits in a word.
+        eve: Eve's channel, or a list of channels, in place of `eps`.
+        leak: The most equivocation loss to allow in a word, in bits. The length is then found.
+        bob: Bob's channel, if it has noise too. The code is then a `NestedCode`.
+        error: The largest share of words that Bob may lose or get wrong.
+
+    Returns:
+        The code, what is promised of it, and on what evidence. Print it for a table.
+
+    Example:
+        >>> found = jc.design(k=2, eps=0.5, leak=0.01)
+        >>> found.code.n, found.evidence, found.loss_bound < 0.01
+        (13, 'exact', True)
     """
-    problem = checked_problem(n, kappa, k, eps, metric)
-    method, effort, seed = checked_search(method, effort, seed)
-    maker = (BySearch if method == "best" else ByDescent)(problem, effort, seed)
-    recipe = {"method": method, "effort": effort, "seed": seed}
+    request = checked_request(
+        n,
+        kappa,
+        k,
+        eps=eps,
+        eve=eve,
+        metric=metric,
+        effort=effort,
+        seed=seed,
+        method=method,
+        leak=leak,
+        bob=bob,
+        error=error,
+    )
+    return design_for(request, progress)
+
+
+def design_for(request: Request, progress: bool) -> Design:
+    """Carry out a checked request."""
+    job: NestedAttempt | Shortest | PlainAttempt
+    if request.bob is not None:
+        job = NestedAttempt(request)
+    elif request.n is None:
+        job = Shortest(request)
+    else:
+        job = PlainAttempt(request, request.n, request.effort)
     try:
-        with progress_bar(progress, "Designing") as update, closing(maker.run()) as work:
-            for share in work:
-                update(share)
-        return _summary(problem, maker, recipe, interrupted=False)
+        with progress_bar(progress, "Designing") as update:
+            return design_of(request, job.run(update), interrupted=False)
     except KeyboardInterrupt:
-        raise DesignInterrupted(_summary(problem, maker, recipe, interrupted=True)) from None
-
-
-def _summary(
-    problem: Problem, maker: BySearch | ByDescent, recipe: dict, *, interrupted: bool
-) -> Design:
-    best = maker.best()
-    value = goal.goal_value(problem, best.terms)
-    known = proven_optimum(problem.metric, problem.n, problem.dimension)
-    optimal = known is not None and counted(problem, known, "").terms == best.terms
-    bound = (
-        value
-        if optimal
-        else sums.geometric_mean(
-            [best_lower_bound(problem.metric.name, problem, eps) for eps in problem.eps]
-        )
-    )
-    mean = sums.geometric_mean(
-        [averages.random_mean(problem.metric, problem, eps) for eps in problem.eps]
-    )
-    provenance = {
-        "made_by": f"jaxcoset {__version__}",
-        "metric": problem.metric.name,
-        "eps": list(problem.eps),
-        **recipe,
-        "strategy": best.strategy,
-        "interrupted": interrupted,
-    }
-    return Design(
-        code=code_of_small_side(problem, best.small_side, provenance),
-        metric=problem.metric.name,
-        eps=problem.eps[0] if len(problem.eps) == 1 else problem.eps,
-        value=float(value),
-        lower_bound=float(bound),
-        random_mean=float(mean),
-        log2_value=precise.log2(value),
-        log2_lower_bound=precise.log2(bound),
-        log2_random_mean=precise.log2(mean),
-        optimal=optimal,
-        interrupted=interrupted,
-        trace=maker.trace(),
-    )
+        raise DesignInterrupted(design_of(request, job.so_far(), interrupted=True)) from None

@@ -1,4 +1,4 @@
-"""What a user asks a code to be good at, checked against the limits."""
+"""A size, and the sum of powers that a search for it minimises."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +7,6 @@ from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks, limits
 from jaxcoset.inputs.size import Size, checked_size
 from jaxcoset.metrics import Metric, checked_metric
-
-METHODS = ("best", "descent")
 
 
 @dataclass(frozen=True)
@@ -20,25 +18,24 @@ class Problem(Size):
 
 
 def checked_problem(n: Any, kappa: Any, k: Any, eps: Any, metric: Any) -> Problem:
-    """Build a problem from a user's arguments. `eps` defaults to k/n."""
+    """A problem that fits a table of all 2^d columns. `eps` defaults to k/n."""
     size = checked_size(n, kappa, k)
     metric = checked_metric(metric)
     rates = (size.k / size.n,) if eps is None else checks.erasure_rates(eps)
-    limit = min(limits.TABLE_DIMENSION, metric.largest_dimension)
-    if size.dimension > limit:
-        widest = limits.TABLE_DIMENSION
-        remedy = f"use metric chi2, which goes to {widest}" if limit < widest else "reduce one"
-        raise InputError(
-            f"metric {metric.name} needs kappa or k to be at most {limit}; "
-            f"got kappa = {size.kappa} and k = {size.k}: {remedy}"
-        )
+    check_table(size, metric, f"metric {metric.name} here")
     return Problem(size.n, size.kappa, rates, metric)
 
 
-def checked_search(method: Any, effort: Any, seed: Any) -> tuple[str, float, int]:
-    """Check the arguments that say how to search."""
-    return (
-        checks.one_of("method", method, METHODS),
-        checks.real_number("effort", effort, 0, 1e6),
-        checks.seed(seed),
-    )
+def fits_table(size: Size, metric: Metric) -> bool:
+    """Whether the metric can be worked out from a table of all 2^d columns."""
+    return size.dimension <= min(limits.TABLE_DIMENSION, metric.largest_dimension)
+
+
+def check_table(size: Size, metric: Metric, what: str, remedy: str = "reduce one") -> None:
+    """Refuse a size that does not fit the table."""
+    if not fits_table(size, metric):
+        limit = min(limits.TABLE_DIMENSION, metric.largest_dimension)
+        raise InputError(
+            f"{what} needs kappa or k to be at most {limit}; "
+            f"got kappa = {size.kappa} and k = {size.k}: {remedy}"
+        )

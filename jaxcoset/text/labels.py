@@ -1,6 +1,7 @@
 """Words and numbers as people see them, in text and in plots."""
 
 import math
+from decimal import ROUND_CEILING, Context
 
 LABELS = {
     "equivocation_loss": "equivocation loss (bits)",
@@ -12,15 +13,26 @@ LABELS = {
     "min_entropy": "min-entropy (bits)",
 }
 
+EVIDENCE = {
+    "exact": "exact",
+    "sampled": "sampled",
+    "bounded": "a proven upper limit",
+    "limits": "an upper limit, with 95% confidence",
+}
+
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a file name cannot steer a terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def number(value: float, log2_value: float | None = None, digits: int = 10) -> str:
+def number(
+    value: float, log2_value: float | None = None, digits: int = 10, *, round_up: bool = False
+) -> str:
     """A figure, taken from its logarithm if a float cannot hold it."""
     if log2_value is None or not math.isfinite(log2_value) or abs(log2_value) < 1000:
+        if round_up:
+            value = float(Context(digits, ROUND_CEILING).create_decimal(repr(value)))
         return f"{value:.{digits}g}"
     exponent, rest = divmod(log2_value * math.log10(2), 1)
     mantissa = round(10**rest, min(digits, 5) - 1)

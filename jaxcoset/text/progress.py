@@ -5,14 +5,25 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+Update = Callable[[float], None]  # takes the share of the work that is done
+
 _QUIET_SECONDS = 1.0
 
 
+def ignore(share: float) -> None:
+    """The update of work that shows no progress."""
+
+
+def part(update: Update, start: float, stop: float) -> Update:
+    """The update of a part of the work."""
+    return lambda share: update(start + (stop - start) * share)
+
+
 @contextmanager
-def progress_bar(enabled: bool, label: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(enabled: bool, label: str) -> Iterator[Update]:
     """Yield a function that takes the share of the work that is done."""
     if not enabled:
-        yield lambda _: None
+        yield ignore
         return
 
     from rich.console import Console
@@ -32,5 +43,7 @@ def progress_bar(enabled: bool, label: str) -> Iterator[Callable[[float], None]]
     try:
         yield update
     finally:
+        # A result may keep this update, and work on later.
+        visible = False
         if bar.live.is_started:
             bar.stop()

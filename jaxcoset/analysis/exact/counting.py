@@ -1,7 +1,5 @@
 """The weights of all codewords of a short code, by counting bits, in bounded memory."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +8,7 @@ from jax import Array, lax
 from jaxcoset.algebra import gf2, packed
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.devices import Task, in_threads
+from jaxcoset.text.progress import Update, ignore
 
 # 2^15 codewords and their weights stay in the cache. A call counts 2^25, in about 0.04 s.
 _TABLE_BITS, _LEADER_BITS = 15, 10
@@ -32,7 +31,7 @@ def count_cosets(table: Array, leaders: Array) -> Array:
     return pairs.sum(axis=0, dtype=jnp.int32) + pairs.sum(axis=1, dtype=jnp.int32)
 
 
-def count_weights(matrix: Bits, update: Callable[[float], None] = lambda _: None) -> Integers:
+def count_weights(matrix: Bits, update: Update = ignore) -> Integers:
     """The number of combinations of rows of each weight, [n + 1]."""
     rows = packed.pack(matrix).T
     table, leaders, offsets = map(

@@ -10,12 +10,20 @@ from jaxcoset.analysis.exact import sums
 from jaxcoset.analysis.exact.sums import Terms
 from jaxcoset.problems.problem import Problem
 
+_FIGURE_DIGITS = 200
+
 
 def goal_value(problem: Problem, terms: Terms) -> Decimal:
     """The figure of the code that has these terms."""
-    return sums.geometric_mean(
-        [sums.leak_value(problem.metric, problem, eps, terms) for eps in problem.eps]
+    return figure_of(
+        problem, [sums.leak_value(problem.metric, problem, eps, terms) for eps in problem.eps]
     )
+
+
+def figure_of(problem: Problem, leaks: list[Decimal]) -> Decimal:
+    """The figure, from chi2 or the loss at each eps."""
+    with precise.digits(_FIGURE_DIGITS):
+        return sums.geometric_mean([problem.metric.from_leak(leak, problem.k) for leak in leaks])
 
 
 def goal_rank(problem: Problem, terms: Terms) -> tuple[Decimal, ...]:

@@ -1,7 +1,6 @@
 """A code's exact weight enumerator, and what it proves about the leak on erasures."""
 
 import math
-from collections.abc import Callable
 from decimal import Decimal
 
 import numpy as np
@@ -14,12 +13,13 @@ from jaxcoset.analysis.exact.sums import Terms
 from jaxcoset.inputs import limits
 from jaxcoset.inputs.size import Size
 from jaxcoset.metrics import CHI2
+from jaxcoset.text.progress import Update, ignore
 
 # Up to here a Walsh transform takes less time than it does to import JAX and compile.
 _QUICK_WALSH_DIMENSION = 23
 
 
-def weight_terms_of(small_side: Bits, update: Callable[[float], None] = lambda _: None) -> Terms:
+def weight_terms_of(small_side: Bits, update: Update = ignore) -> Terms:
     """The weights of the nonzero combinations of rows, within `Size.has_exact_weights`."""
     dimension, n = small_side.shape
     if dimension <= _QUICK_WALSH_DIMENSION or n > limits.SHORT_CODE_LENGTH:

@@ -6,7 +6,7 @@ codewords, and orders that start with a listed codeword tell how often b is abov
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,7 @@ from jaxcoset.analysis.sampled.tally import Tally, merged, tally_of
 from jaxcoset.analysis.sampled.tuning import SURVEY
 from jaxcoset.devices import Task, in_threads
 from jaxcoset.inputs.size import Size
-
-Update = Callable[[float], None]
+from jaxcoset.text.progress import Update, part
 
 
 class Overlaps(NamedTuple):
@@ -53,13 +52,13 @@ def survey_of(
     """Sample the code whose parity-check matrix is [I | R]. With exact weights, listing is brief."""
     k, kappa = redundancy.shape
     size, rng, orders = Size(k + kappa, kappa), np.random.default_rng(seed), Orders(redundancy)
-    (pilot,) = in_threads([orders.draw(orders.batch, rng.spawn(1)[0])], 1, _part(update, 0, 0.05))
+    (pilot,) = in_threads([orders.draw(orders.batch, rng.spawn(1)[0])], 1, part(update, 0, 0.05))
     reach = SURVEY.reach_factor * pilot.steps + SURVEY.reach_slack
     reach = reach if reach * SURVEY.prefix_cost < size.n else size.n
     count, rounds = _planned(size, pilot.steps, reach, samples, has_weights)
     plain = orders if reach == size.n else Orders(redundancy, reach)
     excess = merged(
-        _tallies(size, plain, pilot, orders.batch, count, rng, _part(update, 0.05, 0.35))
+        _tallies(size, plain, pilot, orders.batch, count, rng, part(update, 0.05, 0.35))
     )
     switch, window = _switch_and_window(size, excess, count)
 
@@ -81,7 +80,7 @@ def survey_of(
 
     def tallies() -> Iterator[Tally]:
         nonlocal worth
-        for found in in_threads(tasks, len(starts), _part(update, 0.35, 0.9)):
+        for found in in_threads(tasks, len(starts), part(update, 0.35, 0.9)):
             worth += found.worth
             if len(picks) < picking_batches:
                 picks.append(found.picks)
@@ -89,14 +88,10 @@ def survey_of(
 
     listed = merged(tallies())
     all_picks = Picks(*map(np.concatenate, zip(*picks, strict=True)))
-    overlaps = _overlaps(size, orders, all_picks, most_picks, switch, rng, _part(update, 0.9, 1))
+    overlaps = _overlaps(size, orders, all_picks, most_picks, switch, rng, part(update, 0.9, 1))
     return Survey(
         size, count, excess, switch, rounds, worth, window, lister.depth, listed, overlaps
     )
-
-
-def _part(update: Update, start: float, stop: float) -> Update:
-    return lambda share: update(start + (stop - start) * share)
 
 
 def _planned(

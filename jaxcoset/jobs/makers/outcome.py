@@ -1,6 +1,7 @@
 """What every way to make a code gives back."""
 
 from collections.abc import Generator
+from contextlib import closing
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -28,7 +29,8 @@ class Trace(NamedTuple):
 
     Attributes:
         positions: Rounds of the descent, or shares of the search's work, (points,).
-        values: n q for the descent, (points, entries); log2 of chi2 for a search, (points,).
+        values: n q for the descent, (points, entries); for a search, log2 of the best
+            score so far, (points,).
     """
 
     positions: NDArray
@@ -70,3 +72,10 @@ def trace_of(records: list[tuple[float, float]]) -> Trace:
     """The trace of a search, from its pairs of position and value."""
     positions, values = np.reshape(records, (-1, 2)).T
     return Trace(positions, values)
+
+
+def part_of(work: Work, start: float, stop: float) -> Work:
+    """Work that fills a part of the progress bar."""
+    with closing(work):
+        for share in work:
+            yield start + (stop - start) * share

@@ -43,15 +43,19 @@ def random_family(rows: int, n: int, rng: np.random.Generator) -> Family | None:
 
 def draw(family: Family, count: int, rng: np.random.Generator) -> Bits:
     """Generator matrices [count, rows, n]. Some may have dependent rows."""
-    blocks = []
-    for block in family.blocks:
-        parts = []
-        for length, same in groupby(family.orbits):
-            generator = _component(block, length)
-            words = gf2.product(gf2.random_bits((count, len(list(same)), length), rng), generator)
-            parts.append(words.reshape(count, -1))
-        blocks.append(np.hstack(parts)[:, _shifts(family.orbits)[: degree(block)]])
-    return np.concatenate(blocks, axis=1)
+    words = gf2.random_bits((len(family.blocks), count, sum(family.orbits)), rng).astype(np.float32)
+    start = 0
+    for length, same in groupby(family.orbits):
+        stop = start + length * len(list(same))
+        generators = np.array([_component(block, length) for block in family.blocks])
+        messages = words[:, :, start:stop].reshape(len(words), -1, length)
+        words[:, :, start:stop] = (messages @ generators).reshape(len(words), count, -1)
+        start = stop
+    bits, shifts = words.astype(np.uint16).astype(np.uint8) & 1, _shifts(family.orbits)
+    pairs = zip(bits, family.blocks, strict=True)
+    return np.concatenate(
+        [word.take(shifts[: degree(block)], axis=1) for word, block in pairs], axis=1
+    )
 
 
 def shortened_cyclic(rows: int, n: int, rng: np.random.Generator) -> Bits | None:
@@ -83,10 +87,11 @@ def bch_starts(rows: int, n: int) -> list[Bits]:
     return starts[-3:]
 
 
-@lru_cache(maxsize=4096)
-def _component(block: int, length: int) -> Bits:
+@lru_cache(maxsize=512)
+def _component(block: int, length: int) -> NDArray[np.float32]:
     """Rows that span the words of one orbit that a polynomial annihilates."""
-    return circulant(divided(cycle(length), polynomials.gcd(cycle(length), block))[0], length)
+    generator = divided(cycle(length), polynomials.gcd(cycle(length), block))[0]
+    return circulant(generator, length).astype(np.float32)
 
 
 @lru_cache(maxsize=256)

@@ -61,8 +61,8 @@ class ShortSearch:
         draws = math.ceil(calls / _CALLS_PER_DRAW)
         moved = math.ceil(SHORT.moved * min(1, calls / (SHORT.moved * SHORT.generations * 4)))
         for wave in range(waves):
-            bar = self.best_score + SHORT.slack
-            tasks = [self._drawn(self._source(), bar, self._child()) for _ in range(draws)]
+            bar, followed = self.best_score + SHORT.slack, self._followed()
+            tasks = [self._drawn(self._source(followed), bar, self._child()) for _ in range(draws)]
             for done in self._run(tasks):
                 yield (wave + done / (draws + 1)) / waves
             for _ in range(SHORT.generations):
@@ -113,15 +113,16 @@ class ShortSearch:
             count * (math.log(factor) - SHORT.move_gain) for count, factor in counts_and_factors
         )
 
-    def _source(self) -> Family | Shape:
-        """A family that did well, or a size at which to try new ones."""
-        ranked = sorted(
-            (found for pool in self._pools.values() for found in pool if found.family),
-            key=lambda found: self._projected(found.generator.shape, found.score),
-        )
-        followed = [
+    def _followed(self) -> list[Family]:
+        """The families of the most promising codes."""
+        kept = (found for pool in self._pools.values() for found in pool)
+        ranked = sorted(kept, key=lambda found: self._projected(found.generator.shape, found.score))
+        return [
             one for one in dict.fromkeys(found.family for found in ranked) if one and one.is_varied
         ]
+
+    def _source(self, followed: list[Family]) -> Family | Shape:
+        """A family that did well, or a size at which to try new ones."""
         if followed and self._rng.random() < SHORT.follow_share:
             # Squaring favours the front of the list.
             return followed[int(min(len(followed), SHORT.followed) * self._rng.random() ** 2)]

@@ -1,6 +1,6 @@
 """The tuned numbers of the search for short codes.
 
-They were set on odd lengths from 33 to 127, which `experiments/best_known.py` does not use.
+They were set on sizes that `experiments/best_known.py` does not use.
 """
 
 from dataclasses import dataclass
@@ -52,6 +52,14 @@ class ShortTuning:
     tabu_walks: int = 12
     tabu_steps: int = 30
     tabu_tenure: int = 6
+
+    least_dimension: int = 13  # below it the table search alone is better
+    ranked_codewords: int = 2**30  # that are counted to rank the best codes exactly
+    refined_points: int = 2**22  # the swaps that follow, times the 2^d points of each
+
+    def table_effort(self, dimension: int) -> float:
+        """The effort of the table search beside this one, so that both take about as long."""
+        return 0.5 / (dimension - self.least_dimension + 1)
 
 
 SHORT = ShortTuning()

@@ -1,0 +1,107 @@
+"""The shortest code that can be found for a stated leak, in a few designs."""
+
+import math
+from decimal import Decimal
+
+from jaxcoset.algebra import precise
+from jaxcoset.analysis.meters import Sampling
+from jaxcoset.inputs.size import Size
+from jaxcoset.jobs import lengths
+from jaxcoset.jobs.attempts import Candidate, PlainAttempt
+from jaxcoset.problems.request import Request, longest_design
+from jaxcoset.text.progress import Update, part
+
+# Up to this dimension a design takes about a second, so the length is narrowed to one bit.
+_QUICK_DIMENSION = 8
+_MOST_QUICK_DESIGNS, _MOST_DESIGNS = 16, 5
+# The effort of each design, so that all of them together take about as long as one.
+_EFFORT_SHARE = 0.25
+# A sampled bound must have this much to spare, so that fresh samples are likely to confirm it.
+_SAMPLED_MARGIN = Decimal("0.9")
+
+
+class Shortest:
+    """Starts where random codes meet the leak on average, and follows the line of log2 of the bound."""
+
+    def __init__(self, request: Request) -> None:
+        self._request, self._leak = request, Decimal(request.leak or 0)
+        self._lengths, self._longest = lengths.lengths_for(request), longest_design(request.k)
+        self._tried: dict[int, tuple[PlainAttempt, Candidate]] = {}
+        first = min(self._lengths.mean, self._longest)
+        self._first = first if self._is_measured(first) else self._lengths.guaranteed
+        self._attempt = self._attempt_at(self._first)
+
+    def run(self, update: Update) -> Candidate:
+        """The shortest code that meets the leak."""
+        n: int | None = self._first
+        if not self._is_measured(self._first):
+            return self._attempt.run(update)
+        is_quick = min(self._request.k, self._first - self._request.k) <= _QUICK_DIMENSION
+        most = _MOST_QUICK_DESIGNS if is_quick else _MOST_DESIGNS
+        while n is not None and (len(self._tried) < most or not self._meeting()):
+            if self._tried:
+                self._attempt = self._attempt_at(n)
+            # The number of designs is not known, so each fills a third of what is left.
+            start, stop = (1 - (2 / 3) ** (len(self._tried) + step) for step in (0, 1))
+            self._tried[n] = self._attempt, self._attempt.run(part(update, start, stop))
+            n = self._next_length(is_quick)
+        for index, n in enumerate(self._meeting(), 1):
+            attempt, found = self._tried[n]
+            if found.promise.evidence == "sampled":
+                found = attempt.measured(Sampling(None, self._request.seed + index))
+            if found.promise.bound <= self._leak:
+                return found
+        return self._guaranteed(update)
+
+    def so_far(self) -> Candidate:
+        """The shortest code that has met the leak, or else the one in the making."""
+        meeting = self._meeting()
+        return self._tried[meeting[0]][1] if meeting else self._attempt.so_far()
+
+    def _guaranteed(self, update: Update) -> Candidate:
+        """A random code, where no measured one met the leak."""
+        n = self._lengths.guaranteed
+        if n > self._longest:
+            raise lengths.too_long(self._request, f"about n = {n}", self._longest)
+        self._attempt = PlainAttempt(self._request, n, self._request.effort, is_drawn=True)
+        return self._attempt.run(update)
+
+    def _is_measured(self, n: int) -> bool:
+        return lengths.is_measured(Size(n, n - self._request.k))
+
+    def _attempt_at(self, n: int) -> PlainAttempt:
+        is_quick = min(self._request.k, n - self._request.k) <= _QUICK_DIMENSION
+        return PlainAttempt(
+            self._request, n, self._request.effort * (1 if is_quick else _EFFORT_SHARE)
+        )
+
+    def _bits_over(self, n: int) -> float:
+        """log2 of a tried length's bound over the leak."""
+        promise = self._tried[n][1].promise
+        with precise.digits(30):
+            allowed = self._leak * (_SAMPLED_MARGIN if promise.evidence == "sampled" else 1)
+            return precise.log2(promise.bound / allowed)
+
+    def _meeting(self) -> list[int]:
+        return sorted(n for n in self._tried if self._bits_over(n) <= 0)
+
+    def _next_length(self, is_quick: bool) -> int | None:
+        """The length to try next, or None if no shorter one is likely to meet the leak."""
+        limit = min(self._lengths.guaranteed, self._longest)
+        meets = min(self._meeting(), default=limit + 1)
+        fails = max(
+            (n for n in self._tried if n < meets), default=self._lengths.shortest_possible - 1
+        )
+        nearest, *others = sorted(self._tried, key=lambda n: abs(self._bits_over(n)))
+        # In bits for each position: that of random codes, and at most that of a repeated column.
+        eta = 1 - self._request.hardest_eps
+        slope = gentle = math.log2((1 + eta) / 2)
+        if others:
+            secant = (self._bits_over(nearest) - self._bits_over(others[0])) / (nearest - others[0])
+            slope = min(max(secant, math.log2(eta)), gentle / (4 if is_quick else 1))
+        # Rounded hopefully, since good lengths stand out from the line.
+        foretold = math.ceil(nearest - self._bits_over(nearest) / slope - 0.5)
+        if meets - fails <= 1 or (foretold >= meets and meets <= limit and not is_quick):
+            return None
+        n = min(max(foretold, fails + 1), meets - 1)
+        return n if self._is_measured(n) else None
