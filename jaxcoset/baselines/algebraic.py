@@ -13,9 +13,22 @@ from jaxcoset.inputs.size import Size, checked_size
 from jaxcoset.problems.problem import checked_problem
 
 
-def subspace_exclusion(n: int, kappa: int) -> CosetCode:
-    """Every column outside one subspace, on the small side. It is optimal for chi2."""
-    size = checked_problem(n, kappa, None, None, "chi2")
+def subspace_exclusion(n: int, kappa: int | None = None, *, k: int | None = None) -> CosetCode:
+    """Take every column outside one subspace, on the small side. That is optimal for chi2.
+
+    Args:
+        n: The length of a word.
+        kappa: Its random bits. Give this or `k`.
+        k: Its message bits.
+
+    Returns:
+        The code.
+
+    Example:
+        >>> jc.baselines.subspace_exclusion(12, kappa=4)
+        CosetCode(n=12, k=8, kappa=4)
+    """
+    size = checked_problem(n, kappa, k, None, "chi2")
     excluded = 2**size.dimension - size.n
     if excluded < 1 or excluded.bit_count() != 1:
         raise InputError(
@@ -25,9 +38,22 @@ def subspace_exclusion(n: int, kappa: int) -> CosetCode:
     return code_of_counts(size, counts, {"construction": "subspace exclusion"})
 
 
-def reed_muller(n: int, kappa: int) -> CosetCode:
-    """The Reed-Muller code of length n = 2^m and dimension kappa."""
-    size = checked_size(n, kappa)
+def reed_muller(n: int, kappa: int | None = None, *, k: int | None = None) -> CosetCode:
+    """Build the Reed-Muller base code of length n = 2^m and dimension kappa.
+
+    Args:
+        n: The length of a word.
+        kappa: Its random bits. Give this or `k`.
+        k: Its message bits.
+
+    Returns:
+        The code.
+
+    Example:
+        >>> jc.baselines.reed_muller(16, k=11)
+        CosetCode(n=16, k=11, kappa=5)
+    """
+    size = checked_size(n, kappa, k)
     bits = _length_bits("Reed-Muller", size.n)
     _require_dimension(
         "Reed-Muller", size, np.cumsum([math.comb(bits, order) for order in range(bits)])
@@ -35,9 +61,25 @@ def reed_muller(n: int, kappa: int) -> CosetCode:
     return _kernel_rows(size, np.bitwise_count(np.arange(size.n)), "Reed-Muller")
 
 
-def polar(n: int, kappa: int, eps: float | None = None) -> CosetCode:
-    """The polar code of length n = 2^m whose random bits take Eve's kappa best channels."""
-    size = checked_size(n, kappa)
+def polar(
+    n: int, kappa: int | None = None, eps: float | None = None, *, k: int | None = None
+) -> CosetCode:
+    """Build the polar code of length n = 2^m whose random bits take Eve's best channels.
+
+    Args:
+        n: The length of a word.
+        kappa: Its random bits. Give this or `k`.
+        eps: Eve's erasure probability, by default k/n.
+        k: Its message bits.
+
+    Returns:
+        The code.
+
+    Example:
+        >>> jc.baselines.polar(4, 1).generator_matrix.tolist()
+        [[1, 1, 1, 1]]
+    """
+    size = checked_size(n, kappa, k)
     eps = size.k / size.n if eps is None else checks.real_number("eps", eps, 0, 1)
     # Log-odds that a channel delivers its bit: probabilities would round to 0 and 1.
     odds = np.array([math.log1p(-eps) - math.log(eps)])
@@ -50,11 +92,24 @@ def polar(n: int, kappa: int, eps: float | None = None) -> CosetCode:
     return _kernel_rows(size, odds, "polar")
 
 
-def bch(n: int, kappa: int) -> CosetCode:
-    """The primitive narrow-sense BCH code of length 2^m - 1, or its extension of length 2^m."""
-    size = checked_size(n, kappa)
+def bch(n: int, kappa: int | None = None, *, k: int | None = None) -> CosetCode:
+    """Build the primitive narrow-sense BCH base code of length 2^m - 1, or its extension.
+
+    Args:
+        n: The length of a word.
+        kappa: Its random bits. Give this or `k`.
+        k: Its message bits.
+
+    Returns:
+        The code.
+
+    Example:
+        >>> jc.baselines.bch(15, 7)
+        CosetCode(n=15, k=8, kappa=7)
+    """
+    size = checked_size(n, kappa, k)
     extended = size.n % 2 == 0
-    bits = _length_bits("BCH", size.n + (not extended), "a power of two, or one less")
+    bits = _length_bits("BCH", size.n if extended else size.n + 1, "a power of two, or one less")
     leaders, dimensions = cyclotomic_cosets(bits)
     _require_dimension("BCH", size, dimensions)
     taken = int(np.searchsorted(dimensions, size.kappa)) + 1
@@ -62,7 +117,7 @@ def bch(n: int, kappa: int) -> CosetCode:
     provenance = {"construction": "BCH"}
     if not size.parity_side:
         return CosetCode(power_rows(bits, -leaders[:taken], extended), provenance=provenance)
-    zeros = np.append(leaders[taken:], [0] * extended).astype(np.int64)
+    zeros = np.append(leaders[taken:], [0] if extended else []).astype(np.int64)
     return CosetCode.from_parity_check(power_rows(bits, zeros, extended), provenance=provenance)
 
 

@@ -20,16 +20,34 @@ _SHORTLIST = 32
 
 
 def incremental(
-    n: int, kappa: int, eps: float | None = None, start: CosetCode | None = None
+    n: int,
+    kappa: int | None = None,
+    eps: float | None = None,
+    start: CosetCode | None = None,
+    *,
+    k: int | None = None,
 ) -> CosetCode:
-    """Lengthen `start` one column at a time, each maximising the entropy of G e.
+    """Lengthen a code one column at a time, each maximising the entropy of G e.
 
-    The bits of e are independent, with binary entropy `eps` (default k/n). The default start is the
-    one of greatest minimum distance among the subcodes of extended BCH codes, which include the
-    first-order Reed-Muller codes, and the simplex code. The paper started from Magma's best known
-    codes, so this does not regenerate its `bklc` column.
+    The bits of e are independent, with binary entropy `eps`. The paper started from Magma's best
+    known codes, so this does not regenerate its `bklc` column.
+
+    Args:
+        n: The length of a word.
+        kappa: Its random bits. Give this or `k`.
+        eps: Eve's erasure probability, by default k/n.
+        start: The code to lengthen. The default is the one of greatest minimum distance among the
+            subcodes of extended BCH codes, and the simplex code.
+        k: Its message bits.
+
+    Returns:
+        The code.
+
+    Example:
+        >>> jc.baselines.incremental(10, 4)
+        CosetCode(n=10, k=6, kappa=4)
     """
-    size = checked_size(n, kappa)
+    size = checked_size(n, kappa, k)
     checks.whole_number("kappa of an incremental code", size.kappa, 1, limits.TABLE_DIMENSION)
     eps = size.k / size.n if eps is None else checks.real_number("eps", eps, 0, 1)
     if start is not None and (size_of(start).kappa != size.kappa or start.n > size.n):

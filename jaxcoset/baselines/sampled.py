@@ -21,19 +21,46 @@ RANDOM_CODES = 256
 
 
 class RandomLeakage(NamedTuple):
-    """A metric over random codes."""
+    """A metric over random codes.
+
+    Attributes:
+        exact_mean: Over all of them.
+        deviation: The standard deviation of the sample.
+        values: Of each code in the sample, (count,).
+    """
 
     exact_mean: float
-    deviation: float  # of the sample
-    values: NDArray[np.float64]  # [count]
+    deviation: float
+    values: NDArray[np.float64]
 
 
-def random_codes(n: int, kappa: int, count: int = RANDOM_CODES, seed: int = 0) -> list[CosetCode]:
-    """Codes whose small side has distinct nonzero columns, or all columns about equally often.
+def random_codes(
+    n: int,
+    kappa: int | None = None,
+    count: int = RANDOM_CODES,
+    seed: int = 0,
+    *,
+    k: int | None = None,
+) -> list[CosetCode]:
+    """Draw codes whose small side has distinct nonzero columns, or all columns about equally often.
 
     The rare draw of low rank is mended to full rank.
+
+    Args:
+        n: The length of a word.
+        kappa: Its random bits. Give this or `k`.
+        count: How many to draw.
+        seed: The same seed gives the same result.
+        k: Its message bits.
+
+    Returns:
+        The codes.
+
+    Example:
+        >>> jc.baselines.random_codes(10, 4, count=1)
+        [CosetCode(n=10, k=6, kappa=4)]
     """
-    size = checked_problem(n, kappa, None, None, "chi2")
+    size = checked_problem(n, kappa, k, None, "chi2")
     count, rng = checks.whole_number("count", count, 1), np.random.default_rng(checks.seed(seed))
     provenance = {"construction": "random", "seed": checks.seed(seed)}
     return [
@@ -44,19 +71,35 @@ def random_codes(n: int, kappa: int, count: int = RANDOM_CODES, seed: int = 0) -
 
 def random_leakage(
     n: int,
-    kappa: int,
+    kappa: int | None = None,
     eps: float | None = None,
     metric: str = "chi2",
     count: int = RANDOM_CODES,
     seed: int = 0,
+    *,
+    k: int | None = None,
 ) -> RandomLeakage:
-    """The exact mean of a metric over random codes, and its exact value for `count` of them.
+    """Measure a metric over random codes. As in the paper, the rare draw of low rank counts as it is.
 
-    As in the paper, the rare draw of low rank counts as it is.
+    Args:
+        n: The length of a word.
+        kappa: Its random bits. Give this or `k`.
+        eps: Eve's erasure probability, by default k/n.
+        metric: "chi2", "equivocation_loss" or "guess_probability".
+        count: How many codes to draw.
+        seed: The same seed gives the same result.
+        k: Its message bits.
+
+    Returns:
+        The exact mean, and the exact value of each code drawn.
+
+    Example:
+        >>> jc.baselines.random_leakage(3, 2, eps=0.5, count=2).exact_mean
+        0.125
     """
-    problem = checked_problem(n, kappa, None, None if eps is None else [eps], metric)
+    problem = checked_problem(n, kappa, k, None if eps is None else [eps], metric)
     values = list(random_values(problem, checks.whole_number("count", count, 2), checks.seed(seed)))
-    mean = averages.random_mean(problem.metric, problem, problem.eps[0])
+    mean = goal.figure_of(problem, [averages.random_mean(problem.metric, problem, problem.eps[0])])
     return RandomLeakage(float(mean), float(deviation(values)), np.array(values, float))
 
 
@@ -81,12 +124,27 @@ def deviation(values: list[Decimal]) -> Decimal:
         ).sqrt()
 
 
-def ldpc_dual(n: int, kappa: int, seed: int = 0) -> CosetCode:
-    """A generator with all columns of weight 2, then 3, and so on, and a random choice of the last.
+def ldpc_dual(
+    n: int, kappa: int | None = None, seed: int = 0, *, k: int | None = None
+) -> CosetCode:
+    """Take all generator columns of weight 2, then 3, and so on, with a random choice of the last.
 
     Weight 2 alone has rank kappa - 1, so a code that short has one column replaced.
+
+    Args:
+        n: The length of a word.
+        kappa: Its random bits. Give this or `k`.
+        seed: The same seed gives the same result.
+        k: Its message bits.
+
+    Returns:
+        The code.
+
+    Example:
+        >>> jc.baselines.ldpc_dual(10, 4)
+        CosetCode(n=10, k=6, kappa=4)
     """
-    size = checked_size(n, kappa)
+    size = checked_size(n, kappa, k)
     checks.whole_number("kappa of an LDPC dual", size.kappa, 2, limits.TABLE_DIMENSION)
     weights = np.bitwise_count(np.arange(2**size.kappa))
     heavy = np.random.default_rng(checks.seed(seed)).permutation(np.flatnonzero(weights > 1))

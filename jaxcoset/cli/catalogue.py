@@ -10,11 +10,13 @@ from jaxcoset.inputs import checks
 from jaxcoset.inputs.suffixes import CODE_SUFFIXES
 from jaxcoset.metrics import METRICS
 from jaxcoset.text.labels import number, printable
+from jaxcoset.text.page import Table, as_text
 
 
 def catalogue(
     n: Annotated[int | None, Option("--n", help="Only this length.")] = None,
     kappa: Annotated[int | None, Option(help="Only this number of random bits.")] = None,
+    k: Annotated[int | None, Option("--k", help="Only this number of message bits.")] = None,
     metric: Annotated[
         str | None, Option(help="Only chi2 or equivocation_loss. With --out, chi2 by default.")
     ] = None,
@@ -27,9 +29,9 @@ def catalogue(
         checks.one_of("metric", metric, METRICS)
     if out:
         checks.output_path(out, CODE_SUFFIXES)
-        if n is None or kappa is None:
-            raise jc.InputError("--out saves one code: choose it with --n and --kappa")
-    entries = jc.catalogue(n, kappa, metric or ("chi2" if out else None))
+        if [n, kappa, k].count(None) > 1:
+            raise jc.InputError("--out saves one code: choose it with --n and --kappa, or --k")
+    entries = jc.catalogue(n, kappa, metric or ("chi2" if out else None), k=k)
     if out:
         jc.write_code(entries[0].code, out, write_parity_check)
     if as_json:
@@ -53,8 +55,7 @@ def catalogue(
         ]
         for entry in entries
     ]
-    output.print_rows(
-        [["metric", "kappa", "n", "value", "best published", "sd better", "seed", "effort"], *rows]
-    )
+    header = ["metric", "kappa", "n", "value", "best published", "sd better", "seed", "effort"]
+    print(as_text([Table(rows, header)]))
     if out:
         print(f"Saved as {printable(str(out))}.")

@@ -1,16 +1,17 @@
 """`jaxcoset compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
 import jaxcoset as jc
+from jaxcoset.channels import eves_channel
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.cli.files import read_aloud
-from jaxcoset.problems.problem import checked_problem, checked_search
-from jaxcoset.text.labels import LABELS, number
+from jaxcoset.inputs.size import checked_size
+from jaxcoset.problems.request import checked_request
 
 
 def compare(
@@ -21,6 +22,7 @@ def compare(
     kappa: options.Kappa = None,
     k: options.MessageLength = None,
     eps: options.Rate = None,
+    eve: options.Eve = None,
     metric: options.Metric = "chi2",
     effort: options.Effort = 1.0,
     seed: options.Seed = 0,
@@ -30,38 +32,28 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Rank designed, known and your own codes of one size."""
-    problem = checked_problem(n, kappa, k, eps, metric)
-    checked_search("best", effort, seed)
+    size = checked_size(n, kappa, k)
+    channel = eves_channel(eps or None, options.channels(eve), size.k / size.n)
+    checked_request(n, kappa, k, eps=None, eve=channel, metric=metric, effort=effort, seed=seed)
     options.check_plot(plot)
-    codes = {str(file): read_aloud(file, parity_check, matrix, as_json)[0] for file in files or ()}
+    codes: dict[str, Any] = {
+        str(file): read_aloud(file, parity_check, matrix, as_json)[0] for file in files or ()
+    }
     enable_compilation_cache()
     table = jc.compare(
-        n, problem.kappa, codes, eps=eps, metric=metric, effort=effort, seed=seed, progress=True
+        n, size.kappa, codes, eve=channel, metric=metric, effort=effort, seed=seed, progress=True
     )
     if as_json:
         rows = [
             {name: value for name, value in row._asdict().items() if name != "code"}
+            | {"evidence": table.evidence.get(row.name, "exact")}
             for row in table.rows
         ]
-        output.print_json(vars(table) | {"rows": rows})
+        fields = {name: value for name, value in vars(table).items() if not name.startswith("_")}
+        output.print_json(fields | {"rows": rows})
     else:
-        print(
-            f"{LABELS[metric]} at n = {n}, k = {table.k}, kappa = {table.kappa}, eps = {table.eps:.10g}\n"
-        )
-        cells = [
-            [
-                row.name,
-                row.kind,
-                number(row.value, row.log2_value),
-                "" if row.deviations is None else f"{row.deviations:+.4g}",
-            ]
-            for row in table.rows
-        ]
-        output.print_rows([["", "kind", "value", "deviations"], *cells])
-        print(
-            f"\nLower is better. One deviation is {table.random_deviation:.3g}, from {table.random_codes} random codes."
-        )
+        print(table)
     if plot:
-        from jaxcoset import plots
+        from jaxcoset.plots.files import save_comparison
 
-        plots.save(plots.comparison_figure(table), plot)
+        save_comparison(table, plot)

@@ -1,40 +1,64 @@
 """`jaxcoset design`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
+from typer import Option
 
-import jaxcoset as jc
-from jaxcoset.cli import options, output
+from jaxcoset.channels import parsed_channel
+from jaxcoset.cli import INTERRUPTED, options, output
 from jaxcoset.cli.cache import enable_compilation_cache
-from jaxcoset.problems.problem import checked_problem, checked_search
-from jaxcoset.text.labels import LABELS, number, printable
-
-if TYPE_CHECKING:
-    from jaxcoset.jobs.design import Design
+from jaxcoset.errors import InputError
+from jaxcoset.inputs import checks
+from jaxcoset.inputs.size import Size
+from jaxcoset.inputs.suffixes import CODE_SUFFIXES, NATIVE_SUFFIX
+from jaxcoset.problems.request import Request, checked_request
+from jaxcoset.text.page import as_text
 
 _FIELDS = (
     "metric",
     "value",
+    "value_evidence",
     "lower_bound",
     "random_mean",
     "log2_value",
     "log2_lower_bound",
     "log2_random_mean",
     "optimal",
+    "loss_bound",
+    "log2_loss_bound",
+    "evidence",
+    "shortest_possible",
+    "bob",
+    "error_bound",
+    "error_evidence",
     "interrupted",
 )
 
 
 def design(
-    n: options.Length,
+    n: Annotated[
+        int | None, Option("--n", help="The length of a word, in bits. Give this or --leak.")
+    ] = None,
     kappa: options.Kappa = None,
     k: options.MessageLength = None,
     eps: options.Rates = None,
+    eve: options.Eve = None,
+    leak: Annotated[
+        str | None,
+        Option(
+            metavar="BITS",
+            help="Find the shortest code that leaks at most this, such as 1e-12 or 2^-40.",
+        ),
+    ] = None,
+    bob: options.Bob = None,
+    error: Annotated[
+        str | None, Option(metavar="SHARE", help="With --bob: the share of words that he may lose.")
+    ] = None,
     metric: options.Metric = "chi2",
     method: Annotated[
-        str, typer.Option(help="best (the search) or descent (the paper's algorithm).")
+        str, Option(help="search (also called best) or descent (the paper's algorithm).")
     ] = "best",
     effort: options.Effort = 1.0,
     seed: options.Seed = 0,
@@ -43,42 +67,68 @@ def design(
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Design a code that leaks as little as possible.
+    """Design a code that leaks as little as possible, or the shortest that leaks little enough.
 
-    With several --eps, the mean of the logarithms of the metric is minimised. Ctrl-C reports and
-    saves the best code so far.
+    With several --eps or --eve, the mean of the logarithms of the metric is minimised. Ctrl-C
+    reports and saves the best code so far.
     """
-    problem = checked_problem(n, kappa, k, eps, metric)
-    checked_search(method, effort, seed)
-    options.check_out(out, problem, write_parity_check)
+    request = checked_request(
+        n,
+        kappa,
+        k,
+        eps=eps or None,
+        eve=options.channels(eve),
+        metric=metric,
+        effort=effort,
+        seed=seed,
+        method=method,
+        leak=options.small_number("--leak", leak),
+        bob=None if bob is None else parsed_channel("--bob", bob),
+        error=options.small_number("--error", error),
+    )
     options.check_plot(plot)
+    _check_reach_and_file(request, out, write_parity_check)
     enable_compilation_cache()
+
+    from jaxcoset.formats.writing import write_file
+    from jaxcoset.jobs.design import DesignInterrupted, design_for
+    from jaxcoset.jobs.design_page import design_page
+
     try:
-        found = jc.design(
-            n, problem.kappa, problem.eps, metric, method, effort, seed, progress=True
-        )
-    except jc.DesignInterrupted as interruption:
+        found = design_for(request, progress=True)
+    except DesignInterrupted as interruption:
         found = interruption.found
         out = out and _unused_name(out)
-    if out:
-        jc.write_code(found.code, out, write_parity_check)
-    report = jc.evaluate(found.code, problem.eps, seed=seed)
+    notes = write_file(found.code, out, write_parity_check) if out else []
     if as_json:
         fields = {name: getattr(found, name) for name in _FIELDS}
-        output.print_json(
-            output.report_record(report)
-            | fields
-            | {"provenance": found.code.provenance, "out": out and str(out)}
-        )
+        saving = {"provenance": found.code.provenance, "out": out and str(out)}
+        output.print_json(output.report_record(found.report) | fields | saving)
     else:
-        _print_summary(found, out)
-        output.print_report(report)
+        saved = f"Saved as {out}." if out else "It is not saved: add --out code.json to keep it."
+        print(as_text(design_page(found, saved)))
+    output.print_notes(notes, as_json=as_json)
     if plot:
-        from jaxcoset import plots
+        from jaxcoset.plots import files
 
-        plots.save(plots.design_figure(found), plot)
+        files.save_design(found, plot)
     if found.interrupted:
-        raise typer.Exit(options.INTERRUPTED)
+        raise typer.Exit(INTERRUPTED)
+
+
+def _check_reach_and_file(request: Request, out: Path | None, parity_check: bool) -> None:
+    """Refuse, before the work, a request that cannot be met or a code that could not be saved."""
+    is_plain_file = (
+        out is not None and checks.output_path(out, CODE_SUFFIXES).suffix.lower() != NATIVE_SUFFIX
+    )
+    if request.bob is not None and is_plain_file:
+        raise InputError(f"{out}: a nested code has two matrices, so save it as {NATIVE_SUFFIX}")
+    n = request.n
+    if n is None or request.bob is not None:
+        from jaxcoset.jobs.lengths import longest_needed
+
+        n = longest_needed(request)
+    options.check_out(out, Size(n, n - request.k), parity_check)
 
 
 def _unused_name(out: Path) -> Path:
@@ -88,22 +138,3 @@ def _unused_name(out: Path) -> Path:
         attempt += 1
         candidate = out.with_stem(f"{out.stem}.interrupted-{attempt}")
     return candidate
-
-
-def _print_summary(found: "Design", out: Path | None) -> None:
-    code = found.code
-    if found.interrupted:
-        print("The design was interrupted. This is the best code so far.")
-    print(f"Designed a code with n = {code.n}, k = {code.k}, kappa = {code.kappa}.")
-    print(
-        f"Saved as {printable(str(out))}."
-        if out
-        else "It is not saved: add --out code.json to keep it."
-    )
-    print(f"\n{LABELS[found.metric]}{', geometric mean over eps' * isinstance(found.eps, tuple)}:")
-    rows = [
-        ["this code", number(found.value, found.log2_value), "proven optimal" * found.optimal],
-        ["lower bound", number(found.lower_bound, found.log2_lower_bound), "no code can do better"],
-        ["mean of random codes", number(found.random_mean, found.log2_random_mean)],
-    ]
-    output.print_rows(rows, "  ")

@@ -6,13 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import jaxcoset as jc
+from jaxcoset.channels import Erasure, eves_channel, eves_channels, parsed_channel
 from jaxcoset.cli import options, output
-from jaxcoset.inputs import checks
+from jaxcoset.cli.cache import enable_compilation_cache
+from jaxcoset.inputs import checks, limits
 from jaxcoset.inputs.suffixes import CODE_SUFFIXES
-from jaxcoset.text.labels import number, printable
+from jaxcoset.text.labels import EVIDENCE, number, printable
+from jaxcoset.text.page import Page, Table, as_text
 
 if TYPE_CHECKING:
-    from jaxcoset.codes.coset import CosetCode
+    from jaxcoset.codes.nested import Code
+
+_ANY_EPS = 0.5  # stands for k/n while the arguments are checked, before the file is read
+_SIMULATION_EXTRAS = ("eve_is_optimal", "bob_errors", "bob_error_rate", "bob_undetected_errors")
 
 
 def evaluate(
@@ -20,29 +26,31 @@ def evaluate(
     parity_check: options.ReadParityCheck = False,
     matrix: options.Matrix = None,
     eps: options.Rates = None,
+    eve: options.Eve = None,
     samples: Annotated[
-        int | None, Option(help="Erasure patterns, for figures that cannot be exact.")
+        int | None, Option(help="Draws for figures that cannot be exact: more are more precise.")
     ] = None,
     seed: options.Seed = 0,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     """Report how much the code in a file leaks."""
-    if eps:
-        checks.erasure_rates(eps, closed=True)
+    eves = options.channels(eve)
+    eves_channels(eps or None, eves, _ANY_EPS)
     checks.sample_count(samples)
     checks.seed(seed)
     options.check_plot(plot)
     code, reading = read_aloud(file, parity_check, matrix, as_json)
-    report = jc.evaluate(code, eps or None, samples=samples, seed=seed)
+    _cache_if_compiling(code)
+    report = jc.evaluate(code, eps or None, eve=eves, samples=samples, seed=seed, progress=True)
     if as_json:
         output.print_json(output.report_record(report) | reading)
     else:
-        output.print_report(report)
+        print(f"\n{report}")
     if plot:
-        from jaxcoset import plots
+        from jaxcoset.plots.files import save_leakage
 
-        plots.save(plots.leakage_figure(code, report, file.name, seed), plot)
+        save_leakage(report, file.name, plot)
 
 
 def simulate(
@@ -50,38 +58,55 @@ def simulate(
     parity_check: options.ReadParityCheck = False,
     matrix: options.Matrix = None,
     eps: options.Rate = None,
+    eve: options.Eve = None,
+    bob: options.Bob = None,
     trials: Annotated[int, Option(help="How many messages to send.")] = 100_000,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Send random messages and let Eve guess them."""
-    if eps is not None:
-        checks.erasure_rates(eps, closed=True)
+    """Send random messages: Eve guesses them, and Bob decodes them."""
+    eves, bobs = options.channels(eve), None if bob is None else parsed_channel("--bob", bob)
+    eves_channel(eps or None, eves, _ANY_EPS)
     checks.whole_number("trials", trials, 1)
     checks.seed(seed)
     code, reading = read_aloud(file, parity_check, matrix, as_json)
-    played = jc.simulate(code, eps, trials=trials, seed=seed)
-    report = jc.evaluate(code, played.eps, seed=seed)
-    formula = {
-        name: getattr(report, name) for name in ("guess_probability", "log2_guess_probability")
-    }
+    _cache_if_compiling(code)
+    channel = eves_channel(eps or None, eves, code.k / code.n)
+    played = jc.simulate(code, eve=channel, bob=bobs, trials=trials, seed=seed, progress=True)
+    report = jc.evaluate(code, eve=channel, seed=seed, progress=True)
+    evidence = report.evidence["guess_probability"]
     if as_json:
-        output.print_json(
-            {"n": code.n, "k": code.k, "kappa": code.kappa} | played._asdict() | formula | reading
-        )
+        extras = {name: getattr(played, name) for name in _SIMULATION_EXTRAS}
+        formula = {
+            "guess_probability": report.guess_probability,
+            "log2_guess_probability": report.log2_guess_probability,
+            "guess_evidence": evidence,
+        }
+        sizes = {"n": code.n, "k": code.k, "kappa": code.kappa, "eve": channel, "bob": bobs}
+        output.print_json(sizes | played._asdict() | extras | formula | reading)
         return
-    print(
-        f"\nAt eps = {played.eps:.10g}, Eve guessed {played.successes} of {played.trials} messages."
-    )
+    attack = "" if played.eve_is_optimal else "with Bob's decoder, which may not be her best"
     rows = [
-        ["her success rate", f"{played.success_rate:.6g} +/- {played.standard_error:.2g}"],
+        ["her success rate", f"{played.success_rate:.6g} +/- {played.standard_error:.2g}", attack],
         [
             "by the formula",
-            number(*formula.values()),
-            "exact" if report.exact["chi2"] else "sampled",
+            number(report.guess_probability, report.log2_guess_probability),
+            EVIDENCE[evidence],
         ],
     ]
-    output.print_rows(rows, "  ")
+    where = f"At eps = {channel.eps:.10g}" if isinstance(channel, Erasure) else f"On {channel}"
+    page: Page = [
+        "",
+        f"{where}, Eve guessed {played.successes} of {played.trials} messages.",
+        Table(rows),
+    ]
+    if bobs is not None:
+        rows = [
+            ["his error rate", f"{played.bob_error_rate:.6g}"],
+            ["errors that he did not notice", str(played.bob_undetected_errors)],
+        ]
+        page += [f"On {bobs}, Bob lost {played.bob_errors} of them.", Table(rows)]
+    print(as_text(page))
 
 
 def convert(
@@ -94,23 +119,43 @@ def convert(
     """Save the code in a file in another format."""
     checks.output_path(out, CODE_SUFFIXES)
     code, _ = read_aloud(file, parity_check, matrix, as_json=False)
-    jc.write_code(code, out, write_parity_check)
+    from jaxcoset.formats.writing import write_file
+
+    notes = write_file(code, out, write_parity_check)
     print(f"Saved as {printable(str(out))}.")
+    output.print_notes(notes)
 
 
 def read_aloud(
     file: Path, parity_check: bool, matrix: str | None, as_json: bool
-) -> tuple["CosetCode", dict[str, Any]]:
+) -> tuple["Code", dict[str, Any]]:
     """Read a code and say how the file was taken: in print, or as JSON keys."""
     options.check_inputs([file])
     from jaxcoset.formats.reading import read_file
 
     code, is_check, name, notes = read_file(file, parity_check, matrix)
+    is_nested = isinstance(code, jc.NestedCode)
     if not as_json:
         source = f"{name} in {file}" if name else str(file)
-        side = "a parity-check matrix" if is_check else "a generator matrix"
+        side = (
+            "a nested code"
+            if is_nested
+            else "a parity-check matrix"
+            if is_check
+            else "a generator matrix"
+        )
         print(
             printable(f"Read {source} as {side}: n = {code.n}, k = {code.k}, kappa = {code.kappa}.")
         )
     output.print_notes(notes, as_json=as_json)
-    return code, {"read_as": "parity_check" if is_check else "generator", "notes": notes}
+    read_as = "nested" if is_nested else "parity_check" if is_check else "generator"
+    return code, {"read_as": read_as, "notes": notes}
+
+
+def _cache_if_compiling(code: "Code") -> None:
+    """The cache needs JAX, which the exact figures of a small code do not wait for."""
+    is_small = (
+        isinstance(code, jc.CosetCode) and min(code.k, code.kappa) <= limits.SUBSPACES_DIMENSION
+    )
+    if code.n > limits.ALL_PATTERNS_LENGTH and not is_small:
+        enable_compilation_cache()

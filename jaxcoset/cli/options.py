@@ -1,6 +1,8 @@
 """Options that several subcommands share, and their checks."""
 
+import math
 import os
+import re
 from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
@@ -8,12 +10,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from jaxcoset.channels import Channel, parsed_channel
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks
 from jaxcoset.inputs.size import Size
 from jaxcoset.inputs.suffixes import CODE_SUFFIXES, NATIVE_SUFFIX, PLOT_SUFFIXES
 
-INTERRUPTED = 130
+_CHANNELS = "erasure:0.5, bsc:0.11, awgn:-3 or rayleigh:0 (Es/N0 in dB)"
+# Text takes two bytes an entry, and the file must be small enough to read back.
+_MOST_PLAIN_ENTRIES = 2**25
 SUFFIX_LIST = ", ".join(CODE_SUFFIXES)
 
 File = Annotated[
@@ -24,12 +29,23 @@ Kappa = Annotated[
     int | None, Option("--kappa", help="The random bits in a word. Give this or --k.")
 ]
 MessageLength = Annotated[int | None, Option("--k", help="The message bits in a word, n - kappa.")]
-Rate = Annotated[float | None, Option("--eps", help="Eve's erasure probability.  [default: k/n]")]
+# Lists, so that a second value is refused and not dropped.
+Rate = Annotated[
+    list[float] | None,
+    Option("--eps", metavar="E", help="Eve's erasure probability.  [default: k/n]"),
+]
+Eve = Annotated[
+    list[str] | None,
+    Option("--eve", metavar="CHANNEL", help=f"Eve's channel, in place of --eps: {_CHANNELS}."),
+]
+Bob = Annotated[
+    str | None, Option("--bob", metavar="CHANNEL", help="Bob's channel, written as for --eve.")
+]
 Rates = Annotated[
     list[float] | None,
     Option("--eps", metavar="E ...", help="Eve's erasure probability, or several.  [default: k/n]"),
 ]
-Metric = Annotated[str, Option("--metric", help="chi2 or equivocation_loss.")]
+Metric = Annotated[str, Option("--metric", help="chi2, equivocation_loss or guess_probability.")]
 Effort = Annotated[
     float, Option("--effort", help="Scales the work: 10 takes about ten times as long.")
 ]
@@ -60,23 +76,50 @@ Plot = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
+def channels(texts: list[str] | None) -> list[Channel] | None:
+    """The values of --eve."""
+    return [parsed_channel("--eve", text) for text in texts] if texts else None
+
+
+def small_number(name: str, text: str | None) -> float | None:
+    """A number written as 1e-12, or as a power such as 2^-40."""
+    if text is None:
+        return None
+    power = re.fullmatch(r"(2|10)\s*(?:\^|\*\*)\s*[({]?([^(){}]+)[)}]?", text.strip())
+    try:
+        value = math.pow(int(power[1]), float(power[2])) if power else float(text)
+    except (ValueError, OverflowError):
+        raise InputError(f"{name} must be a number such as 1e-12 or 2^-40; got {text!r}") from None
+    if not value:
+        raise InputError(
+            f"{name} must be above 0, and within the range of a float, 2^-1074; got {text}"
+        )
+    return value
+
+
 def check_plot(plot: Path | None) -> None:
     """Refuse a picture that could not be drawn."""
     if plot is not None:
         checks.output_path(plot, PLOT_SUFFIXES)
         if find_spec("matplotlib") is None:
-            raise InputError("--plot needs matplotlib: pip install matplotlib")
+            raise InputError(
+                "--plot needs matplotlib: pip install matplotlib, or the extra jaxcoset[plot]"
+            )
 
 
 def check_out(out: Path | None, size: Size, parity_check: bool) -> None:
     """Refuse a file that could not be written, before the work."""
     if out is not None and checks.output_path(out, CODE_SUFFIXES).suffix.lower() != NATIVE_SUFFIX:
         rows = size.k if parity_check else size.kappa
-        # Text takes two bytes an entry, and the file must be small enough to read back.
-        if rows > size.dimension and rows * size.n > 2**25:
+        if rows * size.n > _MOST_PLAIN_ENTRIES:
+            is_large_side = rows > size.dimension
+            other = (
+                f", or {'drop' if parity_check else 'add'} --write-parity-check"
+                if is_large_side
+                else ""
+            )
             raise InputError(
-                f"{out}: the {rows} x {size.n} matrix is too large; "
-                f"save as {NATIVE_SUFFIX}, or {'drop' if parity_check else 'add'} --write-parity-check"
+                f"{out}: the {rows} x {size.n} matrix is too large; save as {NATIVE_SUFFIX}{other}"
             )
 
 

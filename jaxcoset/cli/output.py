@@ -6,30 +6,17 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from jaxcoset.text.labels import LABELS, number, printable
+from jaxcoset.channels import Channel
+from jaxcoset.text.labels import printable
 
 if TYPE_CHECKING:
     from jaxcoset.analysis.figures import Figures
     from jaxcoset.analysis.report import Report
 
-_WEIGHTS_SHOWN = 12
-_LEAKS_SHOWN = 8
-
 
 def print_json(record: dict[str, Any]) -> None:
     """Print one object. A number that JSON cannot hold becomes null."""
-    print(json.dumps(_finite(record), allow_nan=False))
-
-
-def print_rows(rows: Sequence[Sequence[str]], indent: str = "") -> None:
-    """Print cells in aligned columns."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [
-        max(len(row[place]) for row in cells if place < len(row))
-        for place in range(max(map(len, cells)))
-    ]
-    for row in cells:
-        print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+    print(json.dumps(_plain(record), allow_nan=False))
 
 
 def print_notes(notes: Sequence[str], *, as_json: bool = False) -> None:
@@ -40,79 +27,47 @@ def print_notes(notes: Sequence[str], *, as_json: bool = False) -> None:
 
 def report_record(report: "Report") -> dict[str, Any]:
     """The JSON form of a report."""
-    from jaxcoset.analysis.report import figures_by_rate
+    from jaxcoset.analysis.report import figures_by_channel
 
     weights = report.generalized_hamming_weights
     return {
         "n": report.n,
         "k": report.k,
         "kappa": report.kappa,
-        "results": [_figures_record(eps, figures) for eps, figures in figures_by_rate(report)],
+        "results": [_figures_record(*pair) for pair in figures_by_channel(report)],
         "achievability_gap": report.achievability_gap,
         "achievability_gap_standard_error": report.standard_errors.get("achievability_gap"),
         "generalized_hamming_weights": None if weights is None else weights.tolist(),
+        "lightest_weight": report.lightest_weight,
+        "lightest_weight_is_proven": report.lightest_weight_is_proven,
         "warnings": report.warnings,
     }
 
 
-def print_report(report: "Report") -> None:
-    """Print every figure of a report, and whether it is exact."""
-    from jaxcoset.analysis.report import figures_by_rate
-
-    for eps, figures in figures_by_rate(report):
-        print(f"\nWhen Eve loses each bit with probability eps = {eps:.10g}:")
-        print_rows([[label, *_figure_cells(name, figures)] for name, label in LABELS.items()], "  ")
-        likeliest = sorted((-figures.distribution).argsort(kind="stable")[:_LEAKS_SHOWN])
-        chances = [
-            f"{bits}: {figures.distribution[bits]:.3g}"
-            for bits in likeliest
-            if figures.distribution[bits]
-        ]
-        print(f"  likeliest leaks (bits: chance)  {', '.join(chances)}")
-    error = report.standard_errors.get("achievability_gap")
-    print(
-        f"\nAchievability gap: {report.achievability_gap:.6g} ({f'sampled, +/- {error:.2g}' if error else 'exact'})"
-    )
-    if (weights := report.generalized_hamming_weights) is not None:
-        listed = ", ".join(map(str, weights[:_WEIGHTS_SHOWN])) + ", ..." * (
-            len(weights) > _WEIGHTS_SHOWN
-        )
-        print(f"Fewest bits that Eve must see to learn 1, 2, ... bits: {listed}")
-    print_notes(report.warnings)
-
-
-def _figure_cells(name: str, figures: "Figures") -> tuple[str, str]:
-    value, logarithm = figures.values[name], figures.values.get(f"log2_{name}")
-    if name not in figures.errors:
-        return number(value, logarithm), "exact"
-    if not value and name in figures.upper_bounds:
-        return f"< {figures.upper_bounds[name]:.3g}", "sampled, 95% upper bound"
-    error = figures.errors[name]
-    spread = f" +/- {error:.2g}" if 0 < error < math.inf else ""
-    doubt = ", not to be trusted" * (logarithm is not None and figures.chi2_is_doubtful)
-    return number(value, logarithm, 6) + spread, "sampled" + doubt
-
-
-def _figures_record(eps: float, figures: "Figures") -> dict[str, Any]:
-    bits = figures.distribution.nonzero()[0]
+def _figures_record(eve: Channel, figures: "Figures") -> dict[str, Any]:
+    distribution = None
+    if figures.distribution is not None:
+        bits = figures.distribution.nonzero()[0]
+        distribution = {"bits": bits.tolist(), "probability": figures.distribution[bits].tolist()}
     return {
-        "eps": eps,
+        "eve": eve,
+        "eps": eve.equivalent_eps,
+        "no_leak_probability": None,
         **figures.values,
-        "exact": {
-            name: name.removeprefix("log2_") not in figures.errors for name in figures.values
-        },
+        "exact": {name: evidence == "exact" for name, evidence in figures.evidence.items()},
+        "evidence": figures.evidence,
         "standard_errors": figures.errors,
+        "lower_bounds": figures.lower_bounds,
         "upper_bounds": figures.upper_bounds,
-        "leak_distribution": {
-            "bits": bits.tolist(),
-            "probability": figures.distribution[bits].tolist(),
-        },
+        "leak_distribution": distribution,
     }
 
 
-def _finite(value: Any) -> Any:
+def _plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {name: _finite(item) for name, item in value.items()}
+        return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [_plain(item) for item in value]
+    if isinstance(value, Channel):
+        return str(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

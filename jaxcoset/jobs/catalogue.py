@@ -16,14 +16,25 @@ from jaxcoset.metrics import METRICS
 
 @dataclass(frozen=True)
 class CatalogueEntry:
-    """A stored code, designed for eps = k/n with this `seed` and `effort`."""
+    """A stored code, designed for eps = k/n.
+
+    Attributes:
+        metric: What was minimised.
+        n: Bits in a word.
+        kappa: Random bits in a word.
+        value: The code's metric, exactly.
+        published: The best value in the paper.
+        deviations_below_published: The gain over that, in the paper's deviations of random codes.
+        seed: Of the design.
+        effort: Of the design.
+    """
 
     metric: str
     n: int
     kappa: int
     value: float
-    published: float  # the best value in the paper
-    deviations_below_published: float  # in the paper's deviations of random codes
+    published: float
+    deviations_below_published: float
     seed: int
     effort: float
     _columns: str = field(repr=False)
@@ -46,18 +57,38 @@ class CatalogueEntry:
 
 
 def catalogue(
-    n: int | None = None, kappa: int | None = None, metric: str | None = None
+    n: int | None = None,
+    kappa: int | None = None,
+    metric: str | None = None,
+    *,
+    k: int | None = None,
 ) -> list[CatalogueEntry]:
-    """The stored codes that match the arguments given. It is an error if there are none."""
+    """List the best codes found for the paper's sizes. It is an error if none matches.
+
+    Args:
+        n: Only this length.
+        kappa: Only this number of random bits.
+        metric: Only "chi2" or "equivocation_loss".
+        k: Only this number of message bits.
+
+    Returns:
+        The entries that match every argument given.
+
+    Example:
+        >>> jc.catalogue(64, k=56, metric="chi2")[0].code
+        CosetCode(n=64, k=56, kappa=8)
+    """
     wanted = {
         "n": None if n is None else checks.whole_number("n", n, 2),
         "kappa": None if kappa is None else checks.whole_number("kappa", kappa, 1),
+        "k": None if k is None else checks.whole_number("k", k, 1),
         "metric": None if metric is None else checks.one_of("metric", metric, METRICS),
     }
     wanted = {name: value for name, value in wanted.items() if value is not None}
     entries = []
     for record in json.loads(files("jaxcoset").joinpath("data", "catalogue.json").read_text()):
-        if all(record[name] == value for name, value in wanted.items()):
+        keys = record | {"k": record["n"] - record["kappa"]}
+        if all(keys[name] == value for name, value in wanted.items()):
             row = published_rows()[record["metric"], record["kappa"], record["n"]]
             gain = (row["best"] - record["value"]) / row["random_sd"]
             record["_columns"] = record.pop("columns")

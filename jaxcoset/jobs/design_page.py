@@ -44,6 +44,11 @@ def design_page(found: "Design", saving: str | None = None) -> Page:
         page.append(saving)
     over = ", geometric mean over Eve's channels" if len(eves) > 1 else ""
     page += ["", f"{LABELS[found.metric]}{over}:", _values(found), ""]
+    if found.evidence == "ensemble" and not found.interrupted:
+        page += [
+            "A check of this draw found nothing against the promise. Sampling alone shows this:",
+            "",
+        ]
     return page + found.report._page()
 
 

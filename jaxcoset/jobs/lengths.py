@@ -47,12 +47,11 @@ class Link(NamedTuple):
         return "ensemble" if self.errors is None and self.error_bound else "exact"
 
 
-def check_reachable(request: Request) -> None:
-    """Refuse a request that no design within the limits can meet."""
+def longest_needed(request: Request) -> int:
+    """The most that a design with `leak` or `bob` can be long. One past the limits is refused."""
     if request.bob is not None:
-        link_for(request)
-    elif request.leak is not None:
-        lengths_for(request)
+        return link_for(request).n
+    return min(lengths_for(request).guaranteed, longest_design(request.k))
 
 
 def log_guarantee(request: Request, n: int, kappa: int) -> float:

@@ -37,10 +37,17 @@ def leak_on(meter: Meter, channel: Channel) -> Leak:
         return meter.at(law.guess_eps)._replace(no_leak=None, distribution=None)
     if isinstance(channel, BinarySymmetric) and code.n - code.kappa <= limits.SYNDROME_BITS:
         return leak_on_flips(code, channel.p)
+    bracket = bracket_on(meter, channel)
     with precise.digits(DIGITS):
         if isinstance(meter, PlainMeter):
-            return _plain_leak(meter, channel, _bracket(meter, law))
-        return _nested_leak(meter, channel, _bracket(meter, law))
+            return _plain_leak(meter, channel, bracket)
+        return _nested_leak(meter, channel, bracket)
+
+
+def bracket_on(meter: Meter, channel: Channel) -> Leak:
+    """The limits that follow from the code's figures on erasures."""
+    with precise.digits(DIGITS):
+        return _bracket(meter, law_of(channel))
 
 
 def _bracket(meter: Meter, law: Law) -> Leak:

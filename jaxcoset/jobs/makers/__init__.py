@@ -3,7 +3,7 @@
 from jaxcoset.inputs import limits
 from jaxcoset.jobs.makers.outcome import Maker, Outcome, Trace
 from jaxcoset.problems.problem import Problem
-from jaxcoset.search.short.tuning import SHORT
+from jaxcoset.search.short.tuning import suits_short_search
 
 __all__ = ["Maker", "Outcome", "Trace", "maker_for"]
 
@@ -14,7 +14,7 @@ def maker_for(problem: Problem, method: str, effort: float, seed: int) -> Maker:
         from jaxcoset.jobs.makers.by_descent import ByDescent
 
         return ByDescent(problem, effort, seed)
-    if problem.n <= limits.SHORT_CODE_LENGTH and problem.dimension >= SHORT.least_dimension:
+    if suits_short_search(problem):
         from jaxcoset.jobs.makers.by_light import ByLight
 
         return ByLight(problem, effort, seed)

@@ -5,6 +5,9 @@ They were set on sizes that `experiments/best_known.py` does not use.
 
 from dataclasses import dataclass
 
+from jaxcoset.inputs import limits
+from jaxcoset.inputs.size import Size
+
 
 @dataclass(frozen=True)
 class ShortTuning:
@@ -63,3 +66,8 @@ class ShortTuning:
 
 
 SHORT = ShortTuning()
+
+
+def suits_short_search(size: Size) -> bool:
+    """Whether a design of this size searches by light codewords."""
+    return size.n <= limits.SHORT_CODE_LENGTH and size.dimension >= SHORT.least_dimension
