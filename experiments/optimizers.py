@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 import jaxcoset as jc
 from jaxcoset.baselines.published import published_rows
-from jaxcoset.plots import save
+from jaxcoset.plots.files import save
 
 
 def downhill() -> optax.GradientTransformationExtraArgs:

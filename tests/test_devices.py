@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -10,9 +11,13 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
+from jaxcoset.algebra import packed, row_sums
+from jaxcoset.analysis.exact.counting import count_cosets
+from jaxcoset.codes.decoders.ordered import nearest_codewords
 from jaxcoset.search.groups import random_symmetry
 from jaxcoset.search.kernels import bulk, orbits, swaps
 from jaxcoset.search.kernels.landscape import landscape_of
+from jaxcoset.search.short.screening import reduce_batch
 
 PROGRAM = """
 import json, sys
@@ -86,3 +91,26 @@ def test_chi2_descent_and_search_lower_in_float32(platform):
         products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
         assert products
         assert all("HIGHEST" in line for line in products)
+
+
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+@pytest.mark.parametrize("wide", [False, True])
+def test_bit_kernels_lower_without_64_bit_types(platform, wide):
+    limbs, layout = np.zeros((4, 2, 9), np.uint32), row_sums.layout_of(8, 3)
+    masks, steps, one = limbs[:, :, 0], np.zeros((4, 8), np.int32), np.int32(1)
+    programs = [
+        (packed.exchange, limbs, masks, steps, steps, one, one),
+        (packed.take_columns, limbs, steps > 0, masks, steps, one, one),
+        (row_sums.weigh, limbs, masks, layout.heads, layout.bands, np.dtype(np.uint8)),
+        (count_cosets, masks.T, masks),
+        (reduce_batch, limbs, masks, one),
+        (nearest_codewords, limbs, limbs[0], np.zeros((4, 64), np.float32)),
+    ]
+    for function, *arguments in programs:
+        with jax.enable_x64(wide):
+            text = jax.export.export(function, platforms=[platform])(*arguments).mlir_module()
+        assert "f64" not in text
+        # With 64-bit types turned on, JAX itself makes some indices wide.
+        assert wide or not re.search(
+            r"tensor<[\dx]*u?i64>(?![,}])", re.sub(r"dense<.*?> : tensor<\S*>", "", text)
+        )

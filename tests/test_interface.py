@@ -4,9 +4,11 @@ import ast
 import dataclasses
 import inspect
 import json
+import pickle
 import re
 import subprocess
 import sys
+from functools import cached_property
 from types import FunctionType, MethodType
 
 import pytest
@@ -14,10 +16,20 @@ import typer
 
 import jaxcoset as jc
 from jaxcoset import cli
+from jaxcoset.cli import commands, compare, design
 from tests.brute_force import ROOT
 
 PUBLIC = {name: getattr(jc, name) for name in jc.__all__}
 PUBLIC |= {f"baselines.{name}": getattr(jc.baselines, name) for name in jc.baselines.__all__}
+PUBLIC |= {f"plots.{name}": getattr(jc.plots, name) for name in jc.plots.__all__}
+CONSTRUCTED = (
+    jc.CosetCode,
+    jc.NestedCode,
+    jc.Erasure,
+    jc.BinarySymmetric,
+    jc.Gaussian,
+    jc.Rayleigh,
+)
 JSON_COMMANDS = [
     "design --n 4 --kappa 3",
     "evaluate {code}",
@@ -28,11 +40,10 @@ JSON_COMMANDS = [
 
 
 def members(value):
-    names = (
-        [*vars(value), *(field.name for field in dataclasses.fields(value) or ())]
-        if dataclasses.is_dataclass(value)
-        else vars(value)
-    )
+    own = [base for base in value.__mro__ if base.__module__.startswith("jaxcoset")]
+    names = [name for base in own for name in vars(base)]
+    if dataclasses.is_dataclass(value):
+        names += [field.name for field in dataclasses.fields(value)]
     return sorted({name for name in names if not name.startswith("_")})
 
 
@@ -56,13 +67,13 @@ def interface(capsys):
     """One line for each promise, so that additions break nothing."""
     for name, value in PUBLIC.items():
         yield name
-        if inspect.isfunction(value) or value is jc.CosetCode:
+        if inspect.isfunction(value) or value in CONSTRUCTED:
             yield from parameters(name, value)
         for member in members(value) if inspect.isclass(value) else ():
             yield f"{name}.{member}"
             if isinstance(getattr(value, member, None), FunctionType | MethodType):
                 yield from parameters(f"{name}.{member}", getattr(value, member))
-    for name, command in typer.main.get_command(cli.app).commands.items():
+    for name, command in typer.main.get_command(commands.app).commands.items():
         yield from (
             f"jaxcoset {name} {flag}"
             for parameter in command.params
@@ -78,20 +89,105 @@ def interface(capsys):
 
 
 def test_the_interface_is_the_pinned_one(capsys, monkeypatch):
-    for module in (cli.design, cli.compare):
+    for module in (design, compare):
         monkeypatch.setattr(module, "enable_compilation_cache", lambda: None)
     pinned = set((ROOT / "tests" / "fixtures" / "interface.txt").read_text().splitlines())
     current = set(interface(capsys))
-    assert not pinned - current, "these were released, and must stay"
+    # A parameter that was required may gain a default.
+    relaxed = {line.replace(" = None)", ")") for line in current}
+    assert not pinned - current - relaxed, "these were released, and must stay"
     assert not current - pinned, "add these to interface.txt if they are meant to be public"
+
+
+def functions():
+    for name, value in PUBLIC.items():
+        if inspect.isfunction(value):
+            yield name, value
+        for member in members(value) if inspect.isclass(value) else ():
+            if isinstance(method := getattr(value, member, None), FunctionType | MethodType):
+                yield f"{name}.{member}", method
 
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_public_name_is_documented(name):
     manual, value = (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), PUBLIC[name]
-    for word in [name.split(".")[-1], *(members(value) if inspect.isclass(value) else ())]:
-        assert re.search(rf"[`.]{word}[`(]", manual), word
-    assert value.__doc__
+    assert re.search(rf"[`.]{name.split('.')[-1]}[`(]", manual)
+    for member in members(value) if inspect.isclass(value) else ():
+        is_listed = re.search(rf"^ +{member.removeprefix('log2_')}: ", value.__doc__, re.MULTILINE)
+        attribute = inspect.getattr_static(value, member, None)
+        is_described = isinstance(
+            attribute, property | cached_property | FunctionType | classmethod
+        )
+        assert is_listed or (is_described and attribute.__doc__), member
+
+
+@pytest.mark.parametrize(("name", "function"), list(functions()))
+def test_every_function_has_arguments_results_and_an_example(name, function):
+    assert all(part in function.__doc__ for part in ("Args:", "Returns:", ">>> "))
+    for parameter in set(inspect.signature(function).parameters) - {"self"}:
+        assert re.search(rf"^ +\**{parameter}: ", function.__doc__, re.MULTILINE), parameter
+
+
+def test_pickles_of_the_first_release_load():
+    old = pickle.loads((ROOT / "tests" / "fixtures" / "release1.pickle").read_bytes())
+    assert old["code"] == jc.CosetCode([[1, 0, 1, 1], [0, 1, 1, 0]])
+    assert old["code"].decode(old["code"].encode([1, 0])).tolist() == [1, 0]
+    assert not old["code"].generator_matrix.flags.writeable
+    assert old["report"].chi2 == pytest.approx(jc.evaluate(old["code"], [0.25, 0.5]).chi2)
+    assert old["report"].leak_distribution.sum(axis=1) == pytest.approx([1, 1])
+    assert (old["sampled"].exact["chi2"], old["sampled"].exact["equivocation_loss"]) == (
+        True,
+        False,
+    )
+    for name, kind in {
+        "report": jc.Report,
+        "sampled": jc.Report,
+        "design": jc.Design,
+        "comparison": jc.Comparison,
+    }.items():
+        assert isinstance(old[name], kind)
+        assert "chi2 divergence" in str(old[name])
+    assert (old["simulation"].trials, old["simulation"].bob_errors) == (100, None)
+    assert old["path"].status == jc.DescentStatus.CORNER
+    assert old["entry"].code.n == 16
+    assert isinstance(old["bounds"][0], jc.Bound)
+
+
+def test_results_can_be_pickled():
+    code = jc.NestedCode([[1, 1, 1, 1, 0, 0]], [[0, 0, 1, 1, 1, 1]], provenance={"by": "hand"})
+    results = (
+        jc.evaluate(code, progress=True),
+        jc.design(7, 3, progress=True),
+        jc.simulate(code, bob=jc.Erasure(0.5), trials=9),
+    )
+    twin, report, found, played = pickle.loads(pickle.dumps((code, *results)))
+    assert (twin, twin.provenance, twin.base_generator.flags.writeable) == (
+        code,
+        {"by": "hand"},
+        False,
+    )
+    assert (str(report), str(found), played.bob_errors) == (
+        str(results[0]),
+        str(results[1]),
+        results[2].bob_errors,
+    )
+
+
+@pytest.mark.slow
+def test_a_type_checker_sees_real_types(tmp_path):
+    pytest.importorskip("mypy")
+    (tmp_path / "user.py").write_text(
+        "import jaxcoset as jc\n"
+        "code = jc.CosetCode([[1, 1, 1]])\n"
+        "report: jc.Report = jc.evaluate(code, [0.1, 0.2])\n"
+        "jc.plots.leakage(jc.evaluate(code, eve=[jc.Gaussian(0), jc.Rayleigh(1)]))\n"
+        "jc.chi2([0.5, 0.25, 0.25], 4, 0.5)\n"
+        "wrong: str = jc.design(8, k=2, eps=[0.5]).value\n"
+        "jc.desing\n"
+    )
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", str(tmp_path / "user.py")]
+    printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False).stdout
+    assert re.findall(r"user.py:(\d+): error", printed) == ["6", "7"], printed
 
 
 def test_importing_changes_no_jax_setting():

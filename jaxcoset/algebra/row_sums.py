@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from jaxcoset.algebra import packed
 
@@ -58,7 +58,7 @@ def weigh(
     offsets: Array,
     heads: Array,
     bands: tuple[tuple[int, int, int], ...],
-    dtype: DTypeLike,
+    dtype: np.dtype,
 ) -> list[Array]:
     """The ones in each entry's sum of rows plus an offset, as [entries, batch] for each band.
 

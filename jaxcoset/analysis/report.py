@@ -174,7 +174,9 @@ def evaluate(
         raise InputError(f"the code has n = {code.n}, past the limit of 2^20 for evaluate")
     given = None if eps is None else np.asarray(eps, object)
     channels = eves_channels(None if given is None else given.ravel(), eve, code.k / code.n)
-    shape = (len(channels),) if isinstance(eve, list | tuple) else np.shape(given)
+    shape: tuple[int, ...] = (len(channels),) if isinstance(eve, list | tuple) else ()
+    if given is not None:
+        shape = given.shape
     samples, seed = checks.sample_count(samples), checks.seed(seed)
     with progress_bar(progress, "Measuring") as update:
         return report_of(meter_of(code, Sampling(samples, seed, update)), channels, shape)

@@ -105,8 +105,9 @@ def _places(report: Report, kind: type, marked: list[float]) -> Floats:
     else:
         low, high = max(low - _SNR_REACH_DB, -100), min(high + _SNR_REACH_DB, 100)
     places = np.linspace(low, high, _POINTS)
-    ends = {Erasure: (0, 1), BinarySymmetric: (0, 0.5)}.get(kind, ())
-    return places[~np.isin(places, ends)]
+    if kind in (Erasure, BinarySymmetric):
+        return places[(places > 0) & (places < (1 if kind is Erasure else 0.5))]
+    return places
 
 
 def _draw_curve(ax: "Axes", meter: Meter, places: Floats, channels: list[Channel]) -> None:

@@ -64,7 +64,7 @@ def checked_request(
     if (n is None) == (leak is None):
         given = "neither" if n is None else "both"
         raise InputError(
-            f"give exactly one of n, the length, and leak, to find the length; got {given}"
+            f"give exactly one of --n, the length, and --leak, to find it (n and leak in Python); got {given}"
         )
     if (leak is not None or bob is not None) and (k is None or kappa is not None):
         raise InputError("with leak or bob, give the message length k: kappa then follows")

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import jaxcoset as jc
 from jaxcoset.algebra import precise
 from jaxcoset.analysis import linear_program
+from jaxcoset.analysis.exact.weights import krawtchouk
 from jaxcoset.baselines.published import published_rows
 from tests import brute_force
 
@@ -78,7 +79,7 @@ def test_krawtchouk_values_equal_their_definition():
         sum((-1) ** i * math.comb(5, i) * math.comb(7, j - i) for i in range(j + 1))
         for j in range(1, 9)
     ]
-    assert linear_program.krawtchouk(12, 5, 8) == expected
+    assert krawtchouk(12, 5, 8) == expected
 
 
 def test_approximations_are_marked():
@@ -87,3 +88,18 @@ def test_approximations_are_marked():
         (bound.name, bound.metric) for bound in found if not bound.proven and bound.kind == "lower"
     } == {("uniform q", "equivocation_loss")}
     assert not np.any([bound.proven for bound in found if bound.kind == "upper"])
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "eps"), [(64, 56, 0.99), (64, 56, 0.01), (20, 3, 0.5), (4096, 2000, 0.6)]
+)
+def test_every_bound_is_within_its_figures_range(n, k, eps):
+    log2_largest = {
+        "chi2": k,
+        "equivocation_loss": np.log2(k),
+        "total_variation": 0,
+        "guess_probability": 0,
+    }
+    for bound in jc.bounds(n, k=k, eps=eps):
+        assert bound.value >= 0
+        assert bound.log2_value <= log2_largest[bound.metric]

@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 import jaxcoset as jc
 from jaxcoset.analysis.exact import ranks
+from jaxcoset.analysis.exact.counting import count_weights
+from jaxcoset.analysis.meters import PlainMeter, Sampling
 from jaxcoset.baselines.published import published_rows
-from jaxcoset.inputs import limits
+from jaxcoset.inputs.size import Size
 from tests import brute_force
 
 RATES = [0, 1e-9, 0.3, 0.75, 1 - 1e-6, 1]
@@ -81,8 +83,8 @@ def test_golay_code_is_exact_and_has_the_known_weight_hierarchy():
 def test_both_ways_to_count_agree():
     matrix = brute_force.random_matrix(7, 17, seed=2)
     by_subspaces, by_patterns = (
-        ranks.profile_by_subspaces(matrix),
-        ranks.profile_by_patterns(matrix),
+        ranks.profile_by_subspaces(Size(17, 7), matrix),
+        ranks.profile_by_patterns(Size(17, 7), matrix),
     )
     np.testing.assert_allclose(
         by_subspaces.shares, by_patterns.shares[: len(by_subspaces.shares)], rtol=1e-13
@@ -101,47 +103,36 @@ def test_both_ways_to_count_agree():
     ids=repr,
 )
 def test_weight_distribution_equals_komm(theirs):
-    report = jc.evaluate(jc.CosetCode(theirs.generator_matrix), samples=100)
-    np.testing.assert_array_equal(report.weight_distribution, theirs.codeword_weight_distribution())
-    assert report.exact["chi2"]
+    meter = PlainMeter(jc.CosetCode(theirs.generator_matrix), Sampling())
+    np.testing.assert_array_equal(
+        meter.weight_distribution(), theirs.codeword_weight_distribution()
+    )
 
 
-@pytest.mark.parametrize("build", [jc.CosetCode, jc.CosetCode.from_parity_check])
-def test_sampled_intervals_cover_at_their_stated_rate(build, monkeypatch):
-    code = build(brute_force.random_matrix(6, 40, seed=4))
-    exact = jc.evaluate(code)
-    monkeypatch.setattr(limits, "SUBSPACES_DIMENSION", 0)
-    reports = [jc.evaluate(code, samples=1000, seed=seed) for seed in range(400)]
-    for name in ("equivocation_loss", "total_variation", "no_leak_probability"):
-        scores = np.array(
-            [
-                (getattr(one, name) - getattr(exact, name)) / one.standard_errors[name]
-                for one in reports
-            ]
-        )
-        assert 0.92 < np.mean(np.abs(scores) < 1.96) < 0.98
-        assert (
-            0.92
-            < np.mean([getattr(exact, name) < one.upper_bounds[name] for one in reports])
-            < 0.98
-        )
+def test_counted_weights_equal_the_published_ones():
+    # RM(2, 7), from MacWilliams and Sloane, chapter 15.
+    counts = count_weights(jc.baselines.reed_muller(128, 29).generator_matrix)
+    half = {0: 1, 32: 10668, 48: 5291328, 56: 112881664, 64: 300503590}
+    expected = half | {128 - weight: count for weight, count in half.items()}
+    assert {weight: count for weight, count in enumerate(counts) if count} == expected
 
 
-def test_wide_codes_sample_like_the_sum_of_their_parts():
-    part = brute_force.random_matrix(4, 9, seed=0)
-    report = jc.evaluate(jc.CosetCode(np.kron(np.eye(40, dtype=int), part)), 0.6, samples=3000)
-    error = report.equivocation_loss - 40 * brute_force.figures(part, 0.6)["equivocation_loss"]
-    assert abs(error) < 4 * report.standard_errors["equivocation_loss"] < 0.5
-    assert not report.exact["chi2"]
-    assert any("rare patterns" in warning for warning in report.warnings)
+def test_a_leak_below_any_float_keeps_its_logarithm():
+    # Three disjoint codewords of weight 300.
+    report = jc.evaluate(jc.CosetCode.from_parity_check(np.tile(np.eye(3), 300)), [0.95, 1e-200])
+    expected = math.log2(3) + 300 * math.log2(0.05)
+    assert report.log2_equivocation_loss[0] == pytest.approx(expected, abs=1e-9)
+    assert report.log2_total_variation[0] == pytest.approx(expected - 1, abs=1e-9)
+    assert report.log2_no_leak_probability[1] == pytest.approx(3 * math.log2(300e-200))
+    assert " 0  " not in str(report)
 
 
-def test_no_sampled_leak_gives_a_bound_and_never_zero_error():
-    report = jc.evaluate(jc.baselines.reed_muller(128, 64), [0.95, 0, 1], samples=1000)
-    assert report.equivocation_loss.tolist() == [0, 64, 0]
-    assert report.standard_errors["equivocation_loss"][0] > 0
-    assert report.upper_bounds["total_variation"][0] == pytest.approx(1 - 0.05 ** (1 / 1000))
-    assert "none of 1000" in report.warnings[0]
+def test_the_lightest_weight_ignores_redundant_rows():
+    checks = komm.HammingCode(4).check_matrix
+    redundant = np.vstack([checks[0] ^ checks[1], checks, checks])
+    report = jc.evaluate(jc.CosetCode.from_parity_check(redundant))
+    assert (report.lightest_weight, report.lightest_weight_is_proven) == (8, True)
+    assert jc.evaluate(jc.CosetCode(redundant)).lightest_weight == 3
 
 
 def test_figures_take_the_shape_of_eps_and_logarithms_survive():

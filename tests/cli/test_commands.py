@@ -1,15 +1,18 @@
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 
 import pytest
+import scipy.stats
 
 import jaxcoset as jc
 from jaxcoset import cli
-from jaxcoset.jobs.makers import BySearch
+from jaxcoset.cli import compare, design, files
+from jaxcoset.jobs.makers.by_search import BySearch
 from tests import brute_force
 from tests.brute_force import SAMPLES
 
@@ -19,7 +22,7 @@ PLAIN = SAMPLES / "plain.txt"
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for module in (cli.design, cli.compare):
+    for module in (design, compare, files):
         monkeypatch.setattr(module, "enable_compilation_cache", lambda: None)
 
     def run(*arguments, status=0):
@@ -75,12 +78,123 @@ def test_evaluate_says_how_it_read_and_takes_many_rates(run):
     assert [result["eps"] for result in record["results"]] == [0, 0.5, 1]
 
 
-def test_evaluate_prints_a_bound_when_nothing_leaked(run):
-    jc.write_code(jc.baselines.reed_muller(128, 64), "rm.txt")
-    printed = run("evaluate", "rm.txt", "--eps", 0.95, 0.5, "--samples", 500).out
-    assert "95% upper bound" in printed
-    assert "not to be trusted" in printed
-    assert " 0 +/-" not in printed
+def test_a_tiny_loss_is_not_printed_as_zero(run):
+    printed = run("design", "--n", 900, "--k", 3, "--eps", 0.92).out
+    chi2 = re.search(r"chi2 divergence +(\S+)e-564 +exact", printed)[1]
+    assert re.search(rf"equivocation loss \(bits\) +{chi2}e-564 +exact", printed)
+
+
+def test_a_rate_above_capacity_is_explained(run):
+    printed = run("design", "--n", 24, "--kappa", 4, "--eps", 0.3).out
+    assert (
+        "above the secrecy capacity, 0.3, so every code of this size leaks at least 12.8 bits"
+        in printed
+    )
+    assert "secrecy capacity" not in run("design", "--n", 24, "--kappa", 4).out
+
+
+def test_python_prints_what_the_command_prints(run):
+    assert str(jc.evaluate(jc.read_code(PLAIN))) in run("evaluate", PLAIN).out
+    assert f"{jc.compare(7, 3)}\n" == run("compare", "--n", 7, "--kappa", 3).out
+    printed = run("design", "--n", 7, "--kappa", 3).out.splitlines()
+    assert str(jc.design(7, 3)).splitlines() == [
+        line for line in printed if "not saved" not in line
+    ]
+
+
+def test_a_designed_code_decodes_alike_from_a_plain_matrix(run):
+    for name in ("code.json", "code.txt"):
+        assert "Note" not in run("design", "--n", 24, "--k", 4, "--out", name).out
+    messages = brute_force.random_matrix(4, 50, seed=0).T
+    words = jc.read_code("code.json").encode(messages)
+    assert (jc.read_code("code.txt").decode(words) == messages).all()
+    assert "decodes to other messages" in run("convert", PLAIN, "--parity-check", "g.txt").out
+
+
+def test_an_unreachable_leak_is_refused_with_its_length_before_jax_loads():
+    program = (
+        "import sys; from jaxcoset import cli; cli.run(sys.argv[1:]); print('jax' in sys.modules)"
+    )
+    done = python(program, "design", "--k", "9000", "--eps", "0.5", "--leak", "2^-40")
+    assert done.stdout == "False\n"
+    assert (
+        18000
+        < int(re.search(r"needs n of at least (\d+), past the limit of 16384", done.stderr)[1])
+        < 19500
+    )
+
+
+def test_a_closed_pipe_is_no_error():
+    rates = [str(rate / 1000) for rate in range(1, 1000)]
+    command = [sys.executable, "-m", "jaxcoset", "evaluate", str(PLAIN), "--eps", *rates]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_ctrl_c_during_the_imports_prints_no_traceback():
+    program = """
+import sys
+class Interrupt:
+    def find_spec(self, name, *_):
+        if name == "typer":
+            raise KeyboardInterrupt
+sys.meta_path.insert(0, Interrupt())
+from jaxcoset.cli import main
+main()
+"""
+    done = python(program, "--help")
+    assert (done.returncode, done.stderr) == (130, "")
+
+
+@pytest.mark.slow
+def test_a_damaged_cache_entry_is_replaced(tmp_path):
+    program = (
+        "from jaxcoset.cli.cache import enable_compilation_cache; enable_compilation_cache();"
+        "import jax; print(jax.jit(jax.numpy.cos)(0.0))"
+    )
+    python(program, XDG_CACHE_HOME=str(tmp_path))
+    (entry,) = tmp_path.glob("jaxcoset/jit_cos-*-cache")
+    entry.write_bytes(b"damaged")
+    done = python(program, XDG_CACHE_HOME=str(tmp_path))
+    assert (done.stdout, done.stderr) == ("1.0\n", "")
+    assert len(entry.read_bytes()) > 100
+
+
+@pytest.mark.slow
+def test_a_link_is_designed_and_then_used_in_a_fresh_process(run):
+    request = "design --k 128 --eve bsc:0.25 --bob bsc:0.01 --leak 2^-40 --error 1e-6 --out link.json --json"
+    record = strict(run(*request.split()).out)
+    assert (record["n"], record["kappa"], record["evidence"]) == (488, 207, "ensemble")
+    assert record["error_bound"] == pytest.approx(scipy.stats.binom.sf(18, 488, 0.01))
+    assert record["provenance"]["loss_bound"] == record["loss_bound"] <= 2**-40
+    program = (
+        "import jaxcoset as jc, numpy as np; code = jc.read_code('link.json'); keys = np.eye(128, dtype=int);"
+        "got = code.receive(jc.BinarySymmetric(0.01).transmit(code.encode(keys)));"
+        "print(got.ok.all(), (got.messages == keys).all())"
+    )
+    assert python(program, PYTHONPATH=str(brute_force.ROOT)).stdout == "True True\n"
+
+
+def test_simulate_plays_both_channels(run):
+    jc.write_code(jc.NestedCode([[1, 1, 1, 1, 0, 0]], [[0, 0, 1, 1, 1, 1]]), "nested.json")
+    arguments = (
+        "simulate",
+        "nested.json",
+        "--eve",
+        "bsc:0.3",
+        "--bob",
+        "erasure:0.5",
+        "--trials",
+        20000,
+    )
+    record = strict(run(*arguments, "--json").out)
+    assert abs(record["success_rate"] - record["guess_probability"]) < 4 * record["standard_error"]
+    # Bob fails if either codeword of the message 1 is erased.
+    assert record["bob_error_rate"] == pytest.approx(2 * 0.5**4 - 0.5**6, abs=0.01)
+    assert (record["read_as"], record["bob_undetected_errors"]) == ("nested", 0)
+    assert f"Bob lost {record['bob_errors']}" in run(*arguments).out
 
 
 def test_convert_simulate_and_catalogue(run):
@@ -135,7 +249,25 @@ def test_plots_are_drawn(arguments, run, tmp_path):
         ("design --n 8 --kappa 3 --plot picture.gif", ".png"),
         ("design --n 99999 --k 3 --out code.txt", "too large"),
         ("evaluate missing.txt", "no such file"),
-        ("compare --n 99 --kappa 30", "at most 20"),
+        ("compare --n 99999 --kappa 30", "at most 16384"),
+        ("design --n 16385 --k 21", "at most 16384"),
+        ("compare --n 9 --kappa 3 --eps 0.5 0.6", "one eps or eve"),
+        ("simulate code.txt --eps 0.5 --eps 0.6", "one eps or eve"),
+        ("design --k 8 --eps 0.5 --leak tiny", "2^-40"),
+        ("design --k 8 --eps 0.5 --leak 2^-2000", "range of a float"),
+        ("design --k 8 --leak 1e-3", "give eps or eve"),
+        ("design --k 8 --n 20 --eve bpsk:3", "awgn:-3"),
+        ("design --k 8 --n 20 --eve bsc:0.7", "[0, 0.5]"),
+        ("design --k 8 --n 20 --eve bsc:0.1 --eps 0.3", "not both"),
+        (
+            "design --k 8 --eve bsc:0.1 --bob bsc:0.1 --leak 1e-3 --error 1e-3",
+            "no better than Eve's",
+        ),
+        ("design --k 8 --eve bsc:0.2 --bob bsc:0.01 --leak 1e-3", "bob and error go together"),
+        (
+            "design --k 8 --n 99 --eve bsc:0.2 --bob bsc:0.01 --error 0.1 --out a.txt",
+            "save it as .json",
+        ),
         ("catalogue --out code.json", "--n and --kappa"),
         ("desing", "No such command"),
     ],
@@ -150,7 +282,7 @@ def test_refusals_are_one_line_and_load_nothing_heavy(arguments, message):
     assert message in done.stderr
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["design", "--help"], ["evaluate", str(PLAIN)]])
+@pytest.mark.parametrize("arguments", [["--help"], ["design", "-h"], ["evaluate", str(PLAIN)]])
 def test_help_and_evaluate_need_no_jax(arguments):
     done = python(
         "import sys; from jaxcoset import cli; sys.exit(cli.run(sys.argv[1:]) or 'jax' in sys.modules)",

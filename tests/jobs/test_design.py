@@ -7,7 +7,8 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset.baselines.published import published_rows
-from jaxcoset.jobs import makers
+from jaxcoset.jobs.makers.by_descent import ByDescent
+from jaxcoset.jobs.makers.by_search import BySearch
 from jaxcoset.metrics import METRICS
 from tests import brute_force
 
@@ -133,9 +134,7 @@ def test_refinement_alone_repairs_a_poor_code(metric):
     assert metric_terms(METRICS[metric], best) == metric_terms(METRICS[metric], np.arange(16) // 8)
 
 
-@pytest.mark.parametrize(
-    ("method", "maker"), [("best", makers.BySearch), ("descent", makers.ByDescent)]
-)
+@pytest.mark.parametrize(("method", "maker"), [("best", BySearch), ("descent", ByDescent)])
 def test_an_interrupt_carries_the_best_code_so_far(method, maker, monkeypatch):
     whole_run = maker.run
 
@@ -162,13 +161,19 @@ def test_an_interrupt_carries_the_best_code_so_far(method, maker, monkeypatch):
         ({"n": 8.5, "kappa": 4}, "n must"),
         ({"n": 8, "kappa": True}, "kappa must"),
         ({"n": 2**20 + 1, "kappa": 4}, "1048576"),
-        ({"n": 99, "kappa": 21}, "at most 20"),
-        ({"n": 99, "kappa": 11, "metric": "equivocation_loss"}, "use metric chi2"),
+        ({"n": 99, "kappa": 21, "method": "descent"}, "at most 20"),
+        ({"n": 99, "kappa": 11, "metric": "equivocation_loss", "method": "descent"}, "at most 10"),
+        ({"n": 99, "k": 9, "leak": 0.1}, "both"),
+        ({"kappa": 9, "eps": 0.5, "leak": 0.1}, "message length k"),
+        ({"k": 9, "eps": 0.5, "leak": 0}, "leak must"),
+        ({"k": 9, "eps": 1e-9, "leak": 1e-9}, "needs n of at least"),
+        ({"n": 9, "k": 3, "eve": 0.5}, "must be a channel"),
+        ({"n": 9, "k": 3, "eve": jc.BinarySymmetric(0)}, "sees every bit"),
         *(
             ({"n": 8, "kappa": 4, "eps": eps}, "eps")
             for eps in (0, 1, math.nan, "0.5", [], [0.5, 2])
         ),
-        ({"n": 8, "kappa": 4, "method": "fast"}, "best, descent"),
+        ({"n": 8, "kappa": 4, "method": "fast"}, "search, descent"),
         ({"n": 8, "kappa": 4, "effort": 0}, "effort"),
         ({"n": 8, "kappa": 4, "seed": -1}, "seed"),
     ],

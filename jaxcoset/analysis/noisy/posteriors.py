@@ -24,9 +24,8 @@ _SERIES_REACH = 1e-5
 def _by_point(points: Integers, values: Floats, dimension: int) -> Floats:
     """Add up values [draws, n] over equal columns, [draws, 2**dimension]."""
     cells = points + (np.arange(len(values))[:, None] << dimension)
-    return np.bincount(cells.ravel(), values.ravel(), len(values) << dimension).reshape(
-        len(values), -1
-    )
+    sums = np.bincount(cells.ravel(), values.ravel(), len(values) << dimension)
+    return np.asarray(sums, np.float64).reshape(len(values), -1)
 
 
 def _codeword_sums(matrix: Bits, values: Floats) -> Floats:

@@ -87,7 +87,8 @@ class _Inference:
         self._log_listing = log_listing_chance(size.n, survey.window, survey.depth, weights)
         if codewords is None:
             is_light = survey.listed.cells < switch
-            self._weights, self._light_groups, mass = (field[is_light] for field in survey.listed)
+            self._weights = survey.listed.cells[is_light]
+            self._light_groups, mass = survey.listed.groups[is_light], survey.listed.mass[is_light]
             log_counts = np.log(mass / survey.rounds) - self._log_listing[self._weights]
         else:
             self._weights = np.array([weight for weight, _ in codewords], np.int64)

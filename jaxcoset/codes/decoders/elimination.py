@@ -20,7 +20,7 @@ def fill_erasures(outer: Outer, bits: Bits, is_seen: Flags) -> tuple[Bits, Flags
     matrix = tableau.packed_tableau(np.hstack([outer.redundancy, outer.message_map]))
     order = np.concatenate([outer.pivots, outer.others])
 
-    def decode(words: np.ndarray) -> Task[tuple[Bits, Flags, Flags]]:
+    def decode(words: np.ndarray) -> Task[tuple]:
         seen = is_seen[words][:, order]
         moved = yield from tableau.moved_into(matrix, seen)
         known = tableau.traded(bits[words][:, order] & seen, moved.traded_for)

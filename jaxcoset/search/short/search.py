@@ -1,7 +1,7 @@
 """The schedule: draw symmetric codes of sizes near the wanted one, and move the best ones to it."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ class ShortSearch:
     def best_score(self) -> float:
         return self._threshold(self._shape, 1)
 
-    def run(self, effort: float) -> Iterator[float]:
+    def run(self, effort: float) -> Generator[float, None, None]:
         """Do the work, and yield the share of it that is done."""
         starts = [self._start, *families.bch_starts(*self._shape)]
         yield from (0.0 for _ in self._run(self._listed(start, self._child()) for start in starts))
