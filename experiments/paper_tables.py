@@ -89,7 +89,7 @@ def measure(metric: str, kappa: int, n: int) -> Record:
         "ldpc": float(np.mean(duals)),
         "ldpc_sd": float(np.std(duals, ddof=1)),
         "incremental": value(incremental),
-        "bound": float(best_lower_bound(metric, size_of(incremental), eps)),
+        "bound": float(best_lower_bound(metric, size_of(incremental), jc.Erasure(eps))),
     }
 
 

@@ -13,7 +13,9 @@ def main() -> None:
     figure = Figure((11, 7), layout="constrained")
     for n, pair in zip(lengths, figure.subplots(2, 2), strict=True):
         for metric, axes in zip(METRIC_LABELS, pair, strict=True):
-            draw_design(axes, jc.design(n, kappa, metric=metric, method="descent", progress=True))
+            jc.plots.design(
+                jc.design(n, kappa, metric=metric, method="descent", progress=True), axes
+            )
     save(figure, docs_folder(arguments) / "paths.png")
 
 

@@ -101,7 +101,7 @@ def test_bit_kernels_lower_without_64_bit_types(platform, wide):
     programs = [
         (packed.exchange, limbs, masks, steps, steps, one, one),
         (packed.take_columns, limbs, steps > 0, masks, steps, one, one),
-        (row_sums.weigh, limbs, masks, layout.heads, layout.bands, np.dtype(np.uint8)),
+        (row_sums.weigh, limbs, masks, layout.is_set.astype(np.uint8), layout.heads, layout.bands),
         (count_cosets, masks.T, masks),
         (reduce_batch, limbs, masks, one),
         (nearest_codewords, limbs, limbs[0], np.zeros((4, 64), np.float32)),

@@ -52,32 +52,42 @@ def layout_of(rows: int, depth: int) -> Layout:
     )
 
 
-@partial(jax.jit, static_argnames=("bands", "dtype"))
+@partial(jax.jit, static_argnames="bands")
 def weigh(
     matrices: Array,
     offsets: Array,
+    extras: Array,
     heads: Array,
     bands: tuple[tuple[int, int, int], ...],
-    dtype: np.dtype,
 ) -> list[Array]:
     """The ones in each entry's sum of rows plus an offset, as [entries, batch] for each band.
 
     Args:
         matrices: [batch, limbs, rows + 1], with a row of zeros at the end.
         offsets: [batch, limbs].
+        extras: What to add to each entry, [entries]. Its unsigned type is that of the weights, and
+            a number above every weight marks an entry to ignore.
         heads: From the layout.
         bands: From the layout.
-        dtype: An unsigned type that holds the weights.
     """
     # The barriers keep XLA from gathering anew for every entry.
     rows = lax.optimization_barrier(matrices.transpose(1, 2, 0))
     summed = reduce(jnp.bitwise_xor, [rows[:, head] for head in heads], offsets.T[:, None, :])
     summed = lax.optimization_barrier(summed)
-    weighed = []
+    weighed, first = [], 0
     for start, stop, met in bands:
-        weights = packed.ones_in(summed[:, :met, None], rows[:, None, start:stop])
-        weighed.append(weights.astype(dtype).reshape(-1, len(matrices)))
+        ones = packed.ones_in(summed[:, :met, None], rows[:, None, start:stop])
+        extra = extras[first : (first := first + met * (stop - start))].reshape(met, -1, 1)
+        weights = jnp.minimum(ones + extra, jnp.uint32(jnp.iinfo(extras.dtype).max))
+        weighed.append(weights.astype(extras.dtype).reshape(-1, len(matrices)))
     return weighed
+
+
+def extras_of(is_wanted: NDArray, added: NDArray | int, heaviest: int) -> NDArray:
+    """The `extras` of `weigh`, in the smallest type that has a number above `heaviest`."""
+    dtype = np.min_scalar_type(heaviest + 1)
+    ignored = min(np.iinfo(dtype).max, 2**31)
+    return np.where(is_wanted, added, ignored).astype(dtype)
 
 
 def sums_at(matrices: NDArray, which: NDArray, sets: NDArray) -> packed.Packed:

@@ -19,7 +19,6 @@ from jaxcoset.problems.request import check_uncertain
 
 # Taken off a proven bound, to cover the rounding of the decimal arithmetic.
 _ROUNDING = Decimal("1e-25")
-_LOG_ROUNDING = 1e-8  # the same, for a sum of logarithms in floats
 
 
 class Bound(NamedTuple):
@@ -70,7 +69,7 @@ def bounds(
     size = checked_size(n, kappa, k)
     channel = eves_channel(eps, eve, size.k / size.n)
     check_uncertain(channel)
-    law, found = law_of(channel), []
+    found = []
 
     def add(name: str, metric: str, kind: str, proven: bool, value: Decimal) -> None:
         value = min(max(value, Decimal(0)), _largest(metric, size.k))
@@ -85,9 +84,6 @@ def bounds(
             add("uniform q", "equivocation_loss", "lower", False, uniform)
         for metric, value in _normal_approximations(size, channel.eps).items():
             add("achievability", metric, "upper", False, value)
-    add("random mean", "chi2", "upper", True, ensemble.mean_chi2(size.n, size.k, law.chi2_eps))
-    mean_loss = precise.exp(ensemble.log_mean_loss(size.n, size.k, law.chi2_eps) + _LOG_ROUNDING)
-    add("random mean", "equivocation_loss", "upper", True, mean_loss)
     return found
 
 

@@ -56,7 +56,7 @@ def figures_of(leak: Leak, k: int) -> Figures:
         "total_variation": leak.total_variation,
         "no_leak_probability": leak.no_leak,
         "guess_probability": metric_of("guess_probability", leak, k),
-        "min_entropy": min_entropy_loss.mapped(lambda loss: max(k - loss, Decimal(0))),
+        "min_entropy": _min_entropy(leak, min_entropy_loss, k),
         "min_entropy_loss": min_entropy_loss,
     }
     for name, estimate in estimates.items():
@@ -78,6 +78,13 @@ def _equivocation(leak: Leak, k: int) -> Estimate:
         if hidden < 1:
             return Estimate.exact(float(hidden))
     return leak.loss.mapped(lambda loss: k - loss)
+
+
+def _min_entropy(leak: Leak, loss: Estimate, k: int) -> Estimate:
+    if leak.loss.evidence == "exact" and leak.distribution is not None and loss.value > k - 1:
+        missed = leak.distribution @ (1 - 2.0 ** (np.arange(len(leak.distribution)) - k))
+        return Estimate.exact(-math.log1p(-missed) / math.log(2))
+    return loss.mapped(lambda bits: max(k - bits, Decimal(0)))
 
 
 def _enter(figures: Figures, name: str, estimate: Estimate) -> None:

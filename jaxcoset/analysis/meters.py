@@ -13,6 +13,7 @@ from jaxcoset.analysis.exact import ranks, sums, weights
 from jaxcoset.analysis.exact.ranks import RankProfile
 from jaxcoset.analysis.exact.sums import Terms
 from jaxcoset.analysis.leak import Leak, certain_leak, most_advantage, tightened
+from jaxcoset.channels import Channel
 from jaxcoset.codes.coset import CosetCode, redundancy_of, size_of, small_side
 from jaxcoset.codes.nested import Code, NestedCode, outer_generator
 from jaxcoset.inputs import limits
@@ -49,6 +50,7 @@ class PlainMeter:
         if terms is None and self._size.has_exact_weights:
             terms = weights.weight_terms_of(small_side(code), sampling.update)
         self.terms = terms
+        self.noisy_leaks: dict[Channel, Leak] = {}
 
     def at(self, eps: float) -> Leak:
         """Every figure on erasures."""
@@ -125,6 +127,7 @@ class NestedMeter:
 
     def __init__(self, code: NestedCode, sampling: Sampling) -> None:
         self.code, self.sampling = code, sampling
+        self.noisy_leaks: dict[Channel, Leak] = {}
         self.profile = None
         if code.n <= limits.ALL_PATTERNS_LENGTH:
             self.profile = ranks.nested_profile(outer_generator(code), code.base_generator)

@@ -189,7 +189,9 @@ def leak_of(meter: Meter, channel: Channel) -> Leak:
 
     from jaxcoset.analysis.noisy.leak import leak_on
 
-    return leak_on(meter, channel)
+    if channel not in meter.noisy_leaks:
+        meter.noisy_leaks[channel] = leak_on(meter, channel)
+    return meter.noisy_leaks[channel]
 
 
 def report_of(meter: Meter, channels: tuple[Channel, ...], shape: tuple[int, ...]) -> Report:

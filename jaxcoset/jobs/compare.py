@@ -298,8 +298,7 @@ def _references(request: Request, size: Size) -> Iterator[tuple[str, str, Decima
             if column in row
         )
     for bound in bounds(size.n, size.kappa, eve=eve):
-        # The one proven upper bound is the mean of random codes, which has its row.
-        if bound.metric == metric and not (bound.proven and bound.kind == "upper"):
+        if bound.metric == metric:
             with precise.digits(30):
                 value = (
                     Decimal(bound.value)

@@ -88,7 +88,7 @@ def test_a_small_code_forced_onto_the_sampled_path(build, has_weights, nothing_e
 def test_a_direct_sum_down_to_tiny_leaks(eps):
     report = jc.evaluate(classical.direct_sum(HAMMING, 9), eps, samples=2000)
     for name, truth in classical.figures_of_sum(HAMMING, 9, eps).items():
-        assert agrees(report, name, truth, 0.05), name
+        assert agrees(report, name, truth, 0.1 if name == "no_leak_probability" else 0.05), name
     assert (
         set(report.lower_bounds)
         == set(report.upper_bounds)

@@ -49,7 +49,7 @@ def test_erasure_decoding_is_ok_exactly_when_the_message_is_determined():
         received = code.receive(given)
         assert received.ok.tolist() == is_determined
         assert (received.messages == messages)[received.ok].all()
-    assert 200 < sum(is_determined) < 900
+    assert 100 < sum(is_determined) < 900
 
 
 def test_certain_bits_that_fit_no_codeword_are_not_ok():

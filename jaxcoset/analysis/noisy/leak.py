@@ -20,9 +20,10 @@ from jaxcoset.channels import BinarySymmetric, Channel, Erasure, Law, law_of
 from jaxcoset.codes.nested import outer_generator
 from jaxcoset.inputs import limits
 
-# A draw costs an entry for each position and each codeword. These take about five seconds.
-_MOST_ENTRIES, _BATCH_ENTRIES = 2**27, 2**19
+# A draw costs an entry for each position and each codeword. These take a few seconds.
+_MOST_ENTRIES, _BATCH_ENTRIES = 2**26, 2**19
 _FEWEST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS = 64, 2**12, 2**20
+_LARGE_LOSS = Decimal("0.3")  # bits, where the two forms vary about equally
 _WANTED_ERROR = Decimal("0.005")
 # A sampled excess has a rounding error near 10^-15, which swamps a chi2 below this.
 _LEAST_SAMPLED_CHI2 = Decimal("1e-20")
@@ -82,7 +83,15 @@ def _plain_leak(meter: PlainMeter, channel: Channel, bracket: Leak) -> Leak:
         loss, variation = _sampled(terms, code.n + 2 ** (code.k + 1), meter.sampling)
     elif code.kappa <= limits.POSTERIOR_DIMENSION and chi2 > _LEAST_SAMPLED_CHI2:
         terms = partial(posteriors.by_base_code, code.generator_matrix, channel)
-        loss, variation, seen = _sampled(terms, code.n + 2**code.kappa, meter.sampling)
+
+        def with_the_steadier_loss(found: list[Estimate]) -> list[Estimate]:
+            plain = found[3].mapped(lambda bits: bits - posteriors.LOSS_OFFSET)
+            # Where the leak is large, the first form's error rests on rare draws.
+            is_plain_better = plain.value > _LARGE_LOSS or plain.error < found[0].error
+            return [plain if is_plain_better else found[0], *found[1:3]]
+
+        entries = code.n + 2**code.kappa
+        loss, variation, seen = _sampled(terms, entries, meter.sampling, with_the_steadier_loss)
         if seen.upper + seen.error < chi2 < 1:
             # What the sample missed of chi2 adds at most as much to the loss.
             loss = loss._replace(upper=loss.upper + (chi2 - seen.value) / Decimal(2).ln())
@@ -115,7 +124,10 @@ def _best(sampled: Estimate, bracket: Estimate) -> Estimate:
 
 
 def _sampled(
-    terms: Callable[[int, np.random.Generator], Floats], entries: int, sampling: Sampling
+    terms: Callable[[int, np.random.Generator], Floats],
+    entries: int,
+    sampling: Sampling,
+    combine: Callable[[list[Estimate]], list[Estimate]] = list,
 ) -> list[Estimate]:
     """Draw until the first figure is precise or the work is spent, or as often as was asked."""
     rng, batch = np.random.default_rng(sampling.seed), max(1, _BATCH_ENTRIES // entries)
@@ -126,7 +138,7 @@ def _sampled(
             parts.append(terms(min(batch, goal - drawn), rng))
             drawn += parts[-1].shape[1]
             sampling.update(drawn / most)
-        estimates = [_mean(logs) for logs in np.hstack(parts)]
+        estimates = combine([_mean(logs) for logs in np.hstack(parts)])
         if drawn == most or estimates[0].error <= _WANTED_ERROR * estimates[0].value:
             return estimates
         goal = min(4 * goal, most)

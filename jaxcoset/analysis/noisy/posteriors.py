@@ -17,6 +17,8 @@ from jaxcoset.channels import Channel, llr_sizes, llrs_of
 
 _LOG_LN2 = math.log(math.log(2))
 _TILTS = (1, 2)
+# In bits. The sent message's posterior is this far below uniform with a chance under 2^-32.
+LOSS_OFFSET = 32
 _LARGEST_LOG = 700  # whose exponential a float can hold
 _SERIES_REACH = 1e-5
 
@@ -83,7 +85,10 @@ class ByMessages:
 
 
 def by_base_code(generator: Bits, channel: Channel, draws: int, rng: np.random.Generator) -> Floats:
-    """From the 2^kappa codewords of the base code: the loss, the variation and chi2."""
+    """From the 2^kappa codewords of the base code: the loss, the variation and chi2.
+
+    Last comes the loss plus LOSS_OFFSET, in a form that varies less where the leak is large.
+    """
     llrs = _finite_noise(channel, (draws, generator.shape[1]), rng)
     scores = -_codeword_sums(generator, llrs)
     top = scores.max(axis=1)
@@ -94,7 +99,8 @@ def by_base_code(generator: Bits, channel: Channel, draws: int, rng: np.random.G
     # The shortfall has mean zero. Adding it makes every term of the loss positive.
     steady = np.where(np.abs(log_ratio) > _SERIES_REACH, log_ratio + shortfall, log_ratio**2 / 2)
     chi2 = log_ratio + 2 * log_of(np.abs(shortfall))
-    return np.array([log_of(steady) - _LOG_LN2, log_of(np.maximum(-shortfall, 0)), chi2])
+    plain = log_of(np.maximum(log_ratio / math.log(2) + LOSS_OFFSET, 0))
+    return np.array([log_of(steady) - _LOG_LN2, log_of(np.maximum(-shortfall, 0)), chi2, plain])
 
 
 def message_posteriors(outer_generator: Bits, k: int, llrs: Floats) -> Floats:

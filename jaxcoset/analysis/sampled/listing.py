@@ -7,6 +7,7 @@ A round draws a window of a few more than k positions, and lists the codewords t
 import math
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,9 +20,11 @@ from jaxcoset.devices import Task
 # Past these numbers of sums in a round, a smaller depth finds more codewords in the same time.
 _MOST_TRIPLES, _MOST_PAIR_LIMBS = 2**16, 2**26
 _BATCH_SUMS, _BATCH_LIMBS, _MOST_ROUNDS = 2**23, 2**17, 512
-# A batch keeps about this many sums of each weight in its lightest 1/256, and as many of the rest.
+# A batch keeps about this many sums of each weight in its lightest 1/512, and as many of the rest.
 _COUNTED_SUMS, _COUNTED_LIMBS = 2**11, 2**22
-_LIGHT_SHARE = 256
+_LIGHT_SHARE = 512
+_MOST_CLASSES = 2**21  # above every weight, and below the mark of an entry that is no set
+_COUNTED_IN_ALL = 2**17  # by a run of few batches, which can afford more in each
 
 
 class Picks(NamedTuple):
@@ -63,16 +66,21 @@ class Lister:
     of them to all of its sums, and counts 2^z times.
     """
 
-    def __init__(self, redundancy: Bits, window: int) -> None:
+    def __init__(self, redundancy: Bits, window: int, rounds: int) -> None:
         self._k, self._kappa = redundancy.shape
         self._window = window
         self._tableau = tableau.packed_tableau(redundancy)
         self.depth = depth_for(self._k, self._kappa)
         self._layout = row_sums.layout_of(self._k, self.depth)
-        self._dtype = np.min_scalar_type(self._kappa)
+        self._on_pivots = np.count_nonzero(self._layout.sets < self._k, axis=0)
+        self._extras = jnp.asarray(
+            row_sums.extras_of(self._layout.is_set, self._on_pivots, self._kappa + self.depth)
+        )
         most = min(_BATCH_SUMS // len(self._layout.is_set), _BATCH_LIMBS // self._tableau.size)
         # A power of two fills the vector registers.
         self.batch = 2 ** (max(1, min(most, _MOST_ROUNDS)).bit_length() - 1)
+        counted = max(_COUNTED_SUMS, _COUNTED_IN_ALL // math.ceil(rounds / self.batch))
+        self._counted = min(counted, _COUNTED_LIMBS // len(self._tableau))
 
     def rounds(
         self, first: int, count: int, most_picks: int, rng: np.random.Generator
@@ -86,16 +94,16 @@ class Lister:
         which, row = np.nonzero(added)
         np.bitwise_xor.at(offsets, which, rows[which, :, row])
         layout = self._layout
-        weighed = row_sums.weigh(moved.tableaus, offsets, layout.heads, layout.bands, self._dtype)
+        weighed = row_sums.weigh(moved.tableaus, offsets, self._extras, layout.heads, layout.bands)
         flat = np.concatenate([np.asarray(band)[:, :count] for band in weighed]).ravel()
 
-        entries, mass = _thinned(flat, count, self._tableau.shape[0], rng)
+        entries, mass = _thinned(flat, count, self._counted, rng)
         entry, round_ = np.divmod(entries, count)
         sets = layout.sets[:, entry]
         limbs = offsets[round_] ^ row_sums.sums_at(rows, round_, sets)
-        on_pivots = np.count_nonzero(sets < self._k, axis=0)
+        on_pivots = self._on_pivots[entry]
         elsewhere = np.bitwise_count(limbs & np.asarray(moved.in_window)[round_]).sum(axis=1)
-        weights = flat[entries] + on_pivots + added.sum(axis=1)[round_]
+        weights = flat[entries] + added.sum(axis=1)[round_]
         vanishes = np.pad(moved.vanishes, ((0, 0), (0, 1)))
         is_codeword = layout.is_set[entry] & (weights > 0) & ~vanishes[round_, sets].any(axis=0)
         listed = np.flatnonzero(is_codeword & (on_pivots + elsewhere <= self.depth))
@@ -117,21 +125,20 @@ class Lister:
 
 
 def _thinned(
-    flat: NDArray, rounds: int, limbs: int, rng: np.random.Generator
+    flat: NDArray, rounds: int, counted: int, rng: np.random.Generator
 ) -> tuple[Integers, Floats]:
     """Every entry of a rare light weight, a sample of the others, and how many each stands for."""
-    counted = min(_COUNTED_SUMS, _COUNTED_LIMBS // limbs)
     stride = max(1, len(flat) // counted)
     while math.gcd(stride, rounds) > 1:
         stride += 1
     trial = np.sort(flat[rng.integers(stride) :: stride])
     cut = trial[min(max(counted // stride, len(trial) // _LIGHT_SHARE), len(trial) - 1)]
-    light = np.flatnonzero(flat < cut)
-    weights = flat[light]
+    light = np.flatnonzero(flat <= cut)
+    weights = np.minimum(flat[light], min(int(cut), _MOST_CLASSES))
     light_mass = np.maximum(np.bincount(weights, minlength=1) / counted, 1)[weights]
     is_kept = rng.random(len(light)) * light_mass < 1
     sample = np.arange(rng.integers(stride), len(flat), stride)
-    heavy = sample[flat[sample] >= cut]
+    heavy = sample[flat[sample] > cut]
     mass = np.concatenate([light_mass[is_kept], np.full(len(heavy), float(stride))])
     return np.concatenate([light[is_kept], heavy]), mass
 

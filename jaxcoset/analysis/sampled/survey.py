@@ -62,7 +62,7 @@ def survey_of(
     )
     switch, window = _switch_and_window(size, excess, count)
 
-    lister = Lister(redundancy, window)
+    lister = Lister(redundancy, window, rounds)
     starts = range(0, rounds, lister.batch)
     most_picks = 2 + min(
         count // SURVEY.orders_per_pick, SURVEY.most_picks, SURVEY.pick_bits // size.n

@@ -54,14 +54,21 @@ def nearest_codeword(generator: Array, messages: Array, llrs: Array) -> tuple[Ar
 nearest_codewords = jax.jit(jax.vmap(nearest_codeword, (0, None, 0)))
 
 
-def by_ordered_statistics(outer: Outer, llrs: NDArray) -> tuple[Bits, Flags]:
-    """The likeliest codewords found for finite LLRs [words, n], and where each is in a tie."""
+def by_ordered_statistics(
+    outer: Outer, llrs: NDArray, *, backward: bool = False
+) -> tuple[Bits, Flags]:
+    """The likeliest codewords found for finite LLRs [words, n], and where each is in a tie.
+
+    Equally reliable positions are taken from the first, or `backward` from the last.
+    """
     columns = outer.codewords_of(np.eye(len(outer.pivots), dtype=np.uint8))
     messages = packed.pack(outer.message_map).T
 
     def decode(words: NDArray) -> Task[tuple[Bits, Flags]]:
         yield 0.0
-        order = np.argsort(-np.abs(llrs[words]), axis=1, kind="stable")
+        sizes = np.abs(llrs[words])
+        order = np.argsort(sizes if backward else -sizes, axis=1, kind="stable")
+        order = order[:, ::-1] if backward else order
         generators = packed.pack(columns[:, order]).transpose(1, 2, 0)
         ordered = np.take_along_axis(llrs[words], order, axis=1).astype(np.float32)
         padded = np.pad(ordered, ((0, 0), (0, -outer.n % 32)))

@@ -59,26 +59,35 @@ class Receiver:
             return messages, fits & is_determined
         outer, words = self._outer, (llrs < 0).view(np.uint8)
         if self.bch is None:
-            ok, is_settled = np.zeros(len(llrs), bool), np.zeros(len(llrs), bool)
+            ok, is_settled = outer.holds(words), np.zeros(len(llrs), bool)
         else:
             words, ok = self._bch_decoder.correct(words)
             # The outer code may be only a part of the BCH code.
             ok &= outer.holds(words)
             is_settled = is_hard & (llrs != 0).all(axis=1) & (ok | self._is_whole_bch())
-        if outer.n <= limits.SHORT_CODE_LENGTH and not is_settled.all():
-            soft = np.flatnonzero(~is_settled)
-            words[soft], ok[soft] = self._likelier(llrs[soft], words[soft], ok[soft])
+        # Hard decisions give no order of reliability, so they are tried from both ends.
+        for backward, is_tried in ((False, ~is_settled), (True, ~is_settled & is_hard)):
+            if outer.n <= limits.SHORT_CODE_LENGTH and is_tried.any():
+                words[is_tried], ok[is_tried] = self._likelier(
+                    llrs[is_tried], words[is_tried], ok[is_tried], backward=backward
+                )
         contradicts = (np.isinf(llrs) & (words != (llrs < 0))).any(axis=1)
         return outer.messages_of(words), ok & ~contradicts
 
-    def _likelier(self, llrs: NDArray, words: Bits, ok: Flags) -> tuple[Bits, Flags]:
-        """The codewords of ordered statistics, except where those given are ok and likelier."""
+    def _likelier(
+        self, llrs: NDArray, words: Bits, ok: Flags, *, backward: bool
+    ) -> tuple[Bits, Flags]:
+        """The codewords of ordered statistics, except where those given are codewords and likelier."""
         from jaxcoset.codes.decoders.ordered import by_ordered_statistics
 
-        finite = _scaled(llrs)
-        found, is_tied = by_ordered_statistics(self._outer, finite)
-        stays = ok & ((finite * words).sum(axis=1) < (finite * found).sum(axis=1))
-        return np.where(stays[:, None], words, found), stays | ~is_tied
+        outer, finite = self._outer, _scaled(llrs)
+        found, is_tied = by_ordered_statistics(outer, finite, backward=backward)
+        gain = np.where(
+            outer.holds(words), (finite * (words - found.astype(float))).sum(axis=1), np.inf
+        )
+        agree = (outer.messages_of(words) == outer.messages_of(found)).all(axis=1)
+        is_ok = np.select([gain < 0, gain > 0], [ok, ~is_tied], ok & ~is_tied & agree)
+        return np.where(gain[:, None] < 0, words, found), is_ok
 
     def _is_whole_bch(self) -> bool:
         return self.bch is not None and len(self._outer.others) <= self.bch.errors * self.bch.bits

@@ -9,7 +9,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
 from jaxcoset.algebra import packed, row_sums
@@ -40,7 +42,7 @@ class _Scale(NamedTuple):
     by_entry: NDArray[np.float32]  # what one listing adds, by weight, relative to the heaviest
     log_unit: float
     by_codeword: Floats  # ln of what one distinct codeword of a full list adds
-    is_entry: NDArray[np.bool_]
+    extras: Array  # which mark the entries that are no codewords of this size
 
 
 class Screen:
@@ -62,7 +64,7 @@ class Screen:
         count, scale = len(generators), self._scale(*generators.shape[1:])
         rounds = SHORT.batch // count
         _, weights = self._weigh(generators, rng)
-        sums = scale.by_entry.take(weights[scale.is_entry]).sum(axis=0)[: rounds * count]
+        sums = scale.by_entry.take(weights, mode="clip").sum(axis=0)[: rounds * count]
         return (
             np.log(sums.reshape(rounds, count).mean(axis=0, dtype=float) + _TINY) + scale.log_unit
         )
@@ -71,7 +73,7 @@ class Screen:
         """The light codewords that a whole batch of rounds finds, or None if rows are dependent."""
         scale = self._scale(*generator.shape)
         reduced, weights = self._weigh(generator[None], rng)
-        weights = np.where(scale.is_entry[:, None], weights, np.iinfo(weights.dtype).max).ravel()
+        weights = weights.ravel()
         lightest = int(weights.min())
         if not lightest:
             return None
@@ -94,9 +96,8 @@ class Screen:
         windows[:, :n] = rng.permuted(np.tile(np.arange(n) < rows, (SHORT.batch, 1)), axis=1)
         reduced, _ = reduce_batch(matrices, packed.pack(windows), np.int32(rows))
         offsets, layout = np.zeros(matrices.shape[:2], np.uint32), self._layout
-        weighed = row_sums.weigh(
-            reduced, offsets, layout.heads, layout.bands, np.min_scalar_type(self._n + 1)
-        )
+        extras = self._scale(rows, n).extras
+        weighed = row_sums.weigh(reduced, offsets, extras, layout.heads, layout.bands)
         return np.asarray(reduced), np.concatenate([np.asarray(band) for band in weighed])
 
     def _scale_of(self, rows: int, n: int) -> _Scale:
@@ -113,7 +114,9 @@ class Screen:
         by_listing = by_codeword + np.log(found / np.maximum(chances, _TINY))
         relative = np.exp(np.minimum(by_listing - by_listing[heaviest], _LARGEST_LOG))
         by_entry = np.where(weights <= heaviest, relative, 0).astype(np.float32)
+        by_entry = np.append(by_entry, np.float32(0))
         by_entry[0] = math.exp(_LARGEST_LOG + 1)
         sets = self._layout.sets
         is_entry = self._layout.is_set & (sets[-1] < rows)
-        return _Scale(heaviest, by_entry, by_listing[heaviest], by_codeword, is_entry)
+        extras = jnp.asarray(row_sums.extras_of(is_entry, 0, self._n))
+        return _Scale(heaviest, by_entry, by_listing[heaviest], by_codeword, extras)
