@@ -110,7 +110,7 @@ def test_weight_distribution_equals_komm(theirs):
 
 
 def test_counted_weights_equal_the_published_ones():
-    # RM(2, 7), from MacWilliams and Sloane, chapter 15.
+    # The known weight distribution of RM(2, 7).
     counts = count_weights(jc.baselines.reed_muller(128, 29).generator_matrix)
     half = {0: 1, 32: 10668, 48: 5291328, 56: 112881664, 64: 300503590}
     expected = half | {128 - weight: count for weight, count in half.items()}

@@ -100,7 +100,6 @@ def test_komms_bch_code_is_recognised_and_decoded_to_its_radius(shortened, rever
 
 
 def test_bch_checks_have_the_textbook_ranks():
-    # Lin and Costello, table 6.1.
     assert [255 - len(gf2.echelon(Bch(255, 8, t).checks()).rows) for t in (1, 8, 9, 18, 30)] == [
         247,
         191,

@@ -121,7 +121,7 @@ def test_a_draw_with_a_light_codeword_is_drawn_again(monkeypatch):
 @pytest.mark.parametrize("eps", [0.85, 0.15])
 def test_the_short_search_finds_the_quadratic_residue_code(eps):
     found = jc.design(48, k=24, eps=eps, effort=0.3)
-    # Its weight distribution, from MacWilliams and Sloane, chapter 19.
+    # The known weight distribution of that code.
     assert found.report.weight_distribution[[8, 12, 16]].tolist() == [0, 17296, 535095]
     assert found.evidence == found.value_evidence == "exact"
     assert found.report.lower_bounds["equivocation_loss"] <= found.loss_bound
@@ -181,7 +181,7 @@ def test_bobs_error_bound_holds(bob, eve):
 
 def test_a_link_that_is_too_short_names_the_length_it_needs():
     arguments = {"k": 20, "eve": BSC(0.3), "bob": BSC(0.01), "error": 1e-3}
-    # Three errors take 15 checks below n = 32, and 18 from there on; by then four are needed.
+    # From n = 32 on, three errors take 18 checks, and then come 20 message bits and a random one.
     with pytest.raises(jc.InputError, match="needs n = 39"):
         jc.design(30, **arguments)
 

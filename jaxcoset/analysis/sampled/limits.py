@@ -1,6 +1,6 @@
 """95% limits for a sum of rare, unequal events.
 
-They are the gamma limits of Fay and Feuer (Statistics in Medicine 16, 1997). The upper one adds
+They are the gamma limits of Fay and Feuer. The upper one adds
 the largest event that the sample could have missed, so it is above zero even if nothing was seen.
 """
 

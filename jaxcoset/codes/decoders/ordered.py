@@ -1,4 +1,4 @@
-"""Soft decisions, by ordered statistics of order two (Fossorier and Lin, 1995).
+"""Soft decisions, by ordered statistics of order two.
 
 The most reliable independent positions fix a codeword. It is tried with up to two of them flipped.
 """
