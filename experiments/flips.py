@@ -1,15 +1,27 @@
-"""On flips: descend on the mutual information and on chi2, and design correctors beside BCH codes."""
+"""On flips: descend on the mutual information and on chi2, and design correctors beside published ones."""
+
+import math
 
 import jax
 import numpy as np
 from common import Record, options, print_table, run_cases
+from scipy.optimize import brentq
 
 import jaxcoset as jc
+from jaxcoset.analysis.meters import PlainMeter, Sampling
 
 SEEDS = 8
 DESCENTS = [(20, 6, 0.1), (24, 8, 0.05), (24, 8, 0.15), (48, 8, 0.05), (40, 10, 0.1)]
-# Primitive BCH codes, and a bias at which each is about as good as it needs to be.
-CORRECTORS = [(31, 16, 0.4), (63, 24, 0.3), (63, 36, 0.4), (63, 45, 0.45), (127, 22, 0.15)]
+# From the optimal correctors of Grujić and Verbauwhede (KULeuven-COSIC/Optimizing-Linear-Correctors):
+# n, k, and the min-entropy of an input bit at which the output lacks 0.001 bits.
+CORRECTORS = [
+    (256, 236, 0.961191),
+    (256, 232, 0.946232),
+    (256, 228, 0.931257),
+    (250, 28, 0.153944),
+    (256, 24, 0.134641),
+]
+OUTPUT_SHORTFALL = 0.001
 
 
 def descents(n: int, k: int, p: float) -> Record:
@@ -29,24 +41,25 @@ def descents(n: int, k: int, p: float) -> Record:
     }
 
 
-def corrector(n: int, k: int, p: float) -> Record:
-    eve = jc.BinarySymmetric(p)
-    bch = jc.CosetCode.from_parity_check(jc.baselines.bch(n, k).generator_matrix)
-    found = jc.design(n, k=k, eve=eve, metric="guess_probability")
-    return {
-        "designed": found.report.min_entropy_loss,
-        "bch": jc.evaluate(bch, eve=eve).min_entropy_loss,
-    }
+def corrector(n: int, k: int, published: float) -> Record:
+    def flip(entropy: float) -> float:
+        return 1 - 2**-entropy
+
+    found = jc.design(n, k=k, eve=jc.BinarySymmetric(flip(published)), metric="guess_probability")
+    meter = PlainMeter(found.code, Sampling())
+
+    def excess(entropy: float) -> float:
+        return math.log2(1 + meter.chi2(2 * flip(entropy)).value) - OUTPUT_SHORTFALL
+
+    return {"needed": brentq(excess, 0.01, 0.9999)}
 
 
 def main() -> None:
     arguments = options(__doc__).parse_args()
 
-    def cases(sizes: list[tuple[int, int, float]]) -> list[Record]:
-        return [
-            {"n": n, "k": k, "p": p} for n, k, p in ([(7, 4, 0.2)] if arguments.quick else sizes)
-        ]
-
+    cases = [
+        {"n": n, "k": k, "p": p} for n, k, p in ([(7, 3, 0.2)] if arguments.quick else DESCENTS)
+    ]
     print_table(
         ["n", "k", "p", "descent on the information", "descent on χ²", "search on χ²"],
         [
@@ -56,14 +69,18 @@ def main() -> None:
                 one["p"],
                 *(f"{np.median(one[name]):.5g}" for name in ("information", "chi2", "search")),
             ]
-            for one in run_cases(arguments, "flip_descents", cases(DESCENTS), descents)
+            for one in run_cases(arguments, "flip_descents", cases, descents)
         ],
     )
+    cases = [
+        {"n": n, "k": k, "published": entropy}
+        for n, k, entropy in ([(7, 3, 0.9)] if arguments.quick else CORRECTORS)
+    ]
     print_table(
-        ["n", "k", "p", "designed", "BCH"],
+        ["n", "k", "published", "designed"],
         [
-            [one["n"], one["k"], one["p"], f"{one['designed']:.4g}", f"{one['bch']:.4g}"]
-            for one in run_cases(arguments, "correctors", cases(CORRECTORS), corrector)
+            [one["n"], one["k"], one["published"], f"{one['needed']:.6f}"]
+            for one in run_cases(arguments, "correctors", cases, corrector)
         ],
     )
 

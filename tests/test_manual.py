@@ -10,32 +10,53 @@ import pytest
 
 from tests.brute_force import ROOT
 
+PAGES = ["README.md", "docs/link.md", "docs/judging.md", "docs/optimizers.md"]
+PRELUDE = """
+import contextlib, io
+from jaxcoset import cli
+def command(arguments):
+    with contextlib.redirect_stdout(io.StringIO()):
+        assert cli.run(arguments) == 0
+"""
 
-@pytest.mark.parametrize(
-    "page", ["README.md", pytest.param("docs/tutorial.md", marks=pytest.mark.slow)]
-)
-def test_examples_run(page, tmp_path):
-    steps = ["from jaxcoset import cli"]
-    for language, block in re.findall(
-        r"```(\w+)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
-    ):
-        commands = re.findall(r"(?:^|&& )jaxcoset ([^#\n]*)", block, re.MULTILINE)
-        steps += (
-            [block]
-            if language == "python"
-            else [f"assert cli.run({shlex.split(line)}) == 0" for line in commands]
-        )
-    assert len(steps) > 3
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+
+def blocks_of(page):
+    return re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES)
+def test_examples_run_and_print_what_is_shown(page, tmp_path):
+    steps, shown = [PRELUDE], ""
+    for language, block in blocks_of(ROOT / page):
+        if language == "python":
+            steps.append(block)
+        elif language == "text":
+            shown += block
+        else:
+            commands = re.findall(r"(?:^|&& )jaxcoset ([^#\n]*)", block, re.MULTILINE)
+            steps += [f"command({shlex.split(line)})" for line in commands]
     done = subprocess.run(
         [sys.executable, "-c", "\n".join(steps)],
         cwd=tmp_path,
-        env=environment,
+        env=os.environ | {"PYTHONPATH": str(ROOT), "MPLBACKEND": "Agg"},
         capture_output=True,
         text=True,
         check=False,
     )
     assert done.returncode == 0, done.stderr
+    assert shown
+    assert done.stdout == shown
+
+
+def test_no_other_page_has_an_example():
+    others = [page for page in (ROOT / "docs").glob("*.md") if f"docs/{page.name}" not in PAGES]
+    assert [
+        page.name
+        for page in others
+        for language, _ in blocks_of(page)
+        if language in ("python", "sh")
+    ] == []
 
 
 @pytest.mark.parametrize(

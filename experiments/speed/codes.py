@@ -1,5 +1,6 @@
 """Measuring, sending and receiving."""
 
+import textwrap
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -159,14 +160,23 @@ def large(quick: bool) -> Iterator[Line]:
     """The new jobs at ten times their usual size, and at the limit."""
     if quick:
         return
-    using = "m = np.ones((100, c.k), int); assert (c.decode(c.encode(m)) == m).all()"
-    receiving = "m = np.ones((1000, c.k), int); assert (c.receive(bob.transmit(c.encode(m))).messages == m).all()"
-    link = "bob = jc.BinarySymmetric(0.01); c = jc.design(k=1280, eve=jc.BinarySymmetric(0.25), bob=bob, leak=2**-40, error=1e-6).code"
-    saving = "import tempfile; f = tempfile.NamedTemporaryFile(suffix='.json'); jc.write_code(c, f.name); c = jc.read_code(f.name)"
-    for figure, program in {
-        "evaluate a random (2560, 1280) code": "jc.evaluate(jc.CosetCode(np.random.default_rng(0).integers(2, size=(1280, 2560))), 0.7)",
+    programs = {
+        "evaluate a random (2560, 1280) code": """
+            jc.evaluate(jc.CosetCode(np.random.default_rng(0).integers(2, size=(1280, 2560))), 0.7)
+            """,
         "design for k = 1280, eps 0.5, leak 2^−40": "jc.design(k=1280, eps=0.5, leak=2**-40)",
-        "design a link for k = 1280, and receive 1,000 words": f"{link}; {receiving}",
-        "design n = 16384, k = 4096; save, read and use it": f"c = jc.design(16384, k=4096, eps=0.5).code; {saving}; {using}",
-    }.items():
-        yield whole_process(figure, program)
+        "design a link for k = 1280, and receive 1,000 words": """
+            eve, bob = jc.BinarySymmetric(0.25), jc.BinarySymmetric(0.01)
+            code = jc.design(k=1280, eve=eve, bob=bob, leak=2**-40, error=1e-6).code
+            assert code.receive(bob.transmit(code.encode(np.ones((1000, code.k))))).messages.all()
+            """,
+        "design n = 16384, k = 4096; save, read and use it": """
+            import tempfile
+            with tempfile.TemporaryDirectory() as folder:
+                jc.write_code(jc.design(16384, k=4096, eps=0.5).code, f"{folder}/code.json")
+                code = jc.read_code(f"{folder}/code.json")
+            assert code.decode(code.encode(np.ones((100, code.k)))).all()
+            """,
+    }
+    for figure, program in programs.items():
+        yield whole_process(figure, textwrap.dedent(program))

@@ -70,6 +70,6 @@ def python(*arguments: str, **keywords: object) -> str:
 def whole_process(figure: str, program: str) -> Line:
     """The time and the peak memory of a fresh process. Linux only."""
     started = time.perf_counter()
-    kilobytes = python("-c", f"import jaxcoset as jc, numpy as np; {program}; {_PEAK}")
+    kilobytes = python("-c", f"import jaxcoset as jc, numpy as np\n{program}\n{_PEAK}")
     memory = f"{int(kilobytes) / 1e6:.2f} GB" if kilobytes else "failed"
     return figure, f"{duration(time.perf_counter() - started)}, {memory}", "", ""
