@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import fields, gf2
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.search.kernels.orbits import OrbitTable
+from jaxcoset.search.tuning import GROUPS
 
 _ATTEMPTS = 40
 _PARITY_BLOCK = 2**18
@@ -49,8 +50,13 @@ def random_symmetry(
                 gf2.points_of(gf2.matrix_of(images, dimension).T) for images in generators
             ]
             codeword_leaders, _, codewords = _orbits(transposes)
-            return _symmetry(orbit_of, sizes, codeword_leaders, codewords, width)
+            return _symmetry(orbit_of, sizes, codeword_leaders, codewords, table_width(len(leaders)))
     return None
+
+
+def table_width(orbits: int) -> int:
+    """A step costs the square of the width, and each width a compilation, so there are a few."""
+    return next(width for width in GROUPS.table_widths if width >= orbits)
 
 
 @cache

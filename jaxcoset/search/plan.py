@@ -29,6 +29,12 @@ def budget_us(n: int, dimension: int) -> float:
     return 1e6 * _interpolated(BUDGET.seconds, dimension) * factor
 
 
+def uses_narrow_tables(dimension: int) -> bool:
+    """Whether the search is sure to need the narrowest table of orbits."""
+    widths = [widths for least, widths in GROUPS.widths if dimension >= least][-1]
+    return dimension >= MIXES.least_group_dimension and widths[0] <= GROUPS.table_widths[0]
+
+
 def opening(n: int, dimension: int) -> list[Task]:
     """Quick first codes, so that there is a result, and prices for the orbit search."""
     tasks = [_fresh_swaps(dimension, affine, WALKS.opening) for affine in (False, True)]

@@ -77,6 +77,8 @@ class Search:
 
     def _search_rest(self, workers: ThreadPoolExecutor, work: float) -> Iterator[float]:
         n, dimension = self._reduction.n, self._reduction.dimension
+        if plan.uses_narrow_tables(dimension):
+            workers.submit(strategies.compile_orbit_search, Target(n, dimension, self._betas[0]))
         for _ in self._run_tasks(workers, plan.opening(n, dimension), n, dimension, self._pools):
             yield 0.0
         for index in range(BUDGET.waves):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -126,6 +127,8 @@ def from_groups(
                 (scores[i], chosen[i][symmetry.orbit_of], group)
                 for i in distinct[: -(-CHAINS // len(groups))]
             ]
+    # Repair takes a step for each column too many, and nothing of the union would be left.
+    unions = [union for union in unions if union[1].sum() <= 2 * target.n]
     best = sorted(unions, key=lambda union: union[0])[: target.chains]
     if not best:
         return []
@@ -134,6 +137,17 @@ def from_groups(
         candidate_of(counts, "affine symmetry" if group.affine else "symmetry", group)
         for counts, (_, _, group) in zip(polished, best, strict=False)
     ]
+
+
+def compile_orbit_search(target: Target) -> None:
+    """Compile the narrowest search over orbits, so that this can overlap with other work."""
+    width = GROUPS.table_widths[0]
+    ones = np.ones(width, np.float32)
+    table = orbits.OrbitTable(np.outer(ones, ones), ones, ones)
+    starts = (np.zeros((CHAINS, width), bool), np.ones(CHAINS, np.uint32))
+    prices = Repair(np.float32(0), np.float32(0))
+    with jax.enable_x64(False):
+        run_sharded(orbits.search_orbits, starts, table, target.landscape, prices, np.int32(0))
 
 
 def repair_prices(target: Target, good: NDArray, rng: np.random.Generator) -> Repair:

@@ -111,6 +111,7 @@ class Groups:
         (18, (1024,)),
     )
     most_orbits: int = 1024
+    table_widths: tuple[int, ...] = (64, 96, 128, 192, 256, 384, 512, 768, 1024)
     per_task: int = 20
     slow_dimension: int = 18  # from which a group takes so long to draw ...
     per_slow_task: int = 2  # ... that a task has only this many
