@@ -36,6 +36,10 @@ def polynomial(terms: Iterable[tuple[int, int]], x: Decimal) -> Decimal:
 
 def log2(value: Decimal) -> float:
     """The base-2 logarithm as a float, minus infinity at zero."""
+    # A float is far quicker, and as good except near one and past its range.
+    number = float(value)
+    if 1e-300 < number < 0.5 or 2 < number < 1e300:
+        return math.log2(number)
     with digits(25):
         return float((+value).ln() / Decimal(2).ln()) if value > 0 else -math.inf
 

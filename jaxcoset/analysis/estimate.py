@@ -45,6 +45,8 @@ class Estimate(NamedTuple):
         """The same knowledge, of a monotone function of the figure."""
         with precise.digits(DIGITS):
             value = function(self.value)
+            if self.evidence == "exact":
+                return Estimate.exact(value)
             lower, upper = sorted((function(self.lower), function(self.upper)))
             error = abs(function(self.value + self.error) - value)
             return Estimate(

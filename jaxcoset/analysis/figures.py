@@ -1,6 +1,7 @@
 """The figures of a report on one channel, as floats by name."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -88,17 +89,23 @@ def _min_entropy(leak: Leak, loss: Estimate, k: int) -> Estimate:
 
 
 def _enter(figures: Figures, name: str, estimate: Estimate) -> None:
-    numbers = {
-        name: (*map(float, estimate[:3]), float(estimate.error)),
-    }
+    forms: dict[str, Callable[[Decimal], float]] = {name: float}
+    if name in LOGGED:
+        forms[f"log2_{name}"] = precise.log2
+    for key, form in forms.items():
+        figures.values[key], figures.evidence[key] = form(estimate.value), estimate.evidence
+        if estimate.evidence != "exact":
+            figures.lower_bounds[key], figures.upper_bounds[key] = (
+                form(estimate.lower),
+                form(estimate.upper),
+            )
+    if estimate.evidence == "exact":
+        return
+    figures.errors[name] = float(estimate.error)
+    if estimate.upper:
+        # A limit that is too small for a float must not read as a proof of zero.
+        figures.upper_bounds[name] = max(figures.upper_bounds[name], math.ulp(0))
     if name in LOGGED:
         with precise.digits(DIGITS):
             relative = float(estimate.error / estimate.value) if estimate.value else math.inf
-        numbers[f"log2_{name}"] = (*map(precise.log2, estimate[:3]), relative / math.log(2))
-    for key, (value, lower, upper, error) in numbers.items():
-        figures.values[key], figures.evidence[key] = value, estimate.evidence
-        if estimate.evidence != "exact":
-            # A limit that is too small for a float must not read as a proof of zero.
-            is_lost = key == name and estimate.upper > 0
-            figures.upper_bounds[key] = max(upper, math.ulp(0)) if is_lost else upper
-            figures.lower_bounds[key], figures.errors[key] = lower, error
+        figures.errors[f"log2_{name}"] = relative / math.log(2)

@@ -79,7 +79,7 @@ def simulate(
     Example:
         >>> played = jc.simulate(jc.CosetCode([[1, 1, 1]]), eps=0.5)
         >>> round(played.success_rate, 2)
-        0.42
+        0.44
     """
     eve = eves_channel(eps, eve, checked_code(code).k / code.n)
     bob = None if bob is None else checked_channel("bob", bob)

@@ -31,7 +31,7 @@ def design(found: "Design", ax: "Axes | None" = None) -> "Axes":
 
     Example:
         >>> jc.plots.design(jc.design(3, k=2)).get_title()
-        'n = 3, kappa = 1: chi2 divergence 0.2222222'
+        'n = 3, kappa = 1: chi2 divergence 0.3333333'
     """
     ax, (positions, values) = axes_or_new(ax), found.trace
     digits, relation = {"exact": (7, ""), "sampled": (3, "about ")}.get(

@@ -50,7 +50,9 @@ def random_symmetry(
                 gf2.points_of(gf2.matrix_of(images, dimension).T) for images in generators
             ]
             codeword_leaders, _, codewords = _orbits(transposes)
-            return _symmetry(orbit_of, sizes, codeword_leaders, codewords, table_width(len(leaders)))
+            return _symmetry(
+                orbit_of, sizes, codeword_leaders, codewords, table_width(len(leaders))
+            )
     return None
 
 

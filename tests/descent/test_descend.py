@@ -111,6 +111,7 @@ def test_takes_any_objective_and_stays_on_the_device():
     assert "callback" not in program
 
 
+@pytest.mark.slow
 def test_grid_compiles_once_and_gives_the_codes_of_single_runs():
     chex.clear_trace_counter()
     objective = chex.assert_max_traces(lambda q, n, eps: jc.chi2(q, n, eps), n=1)

@@ -34,6 +34,7 @@ def test_transformation_takes_the_steps_of_descend():
     np.testing.assert_allclose(q, jc.descend(linear, 32, 6, 0.5, KEY, max_rounds=5).q, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_transformation_finds_the_optimum_in_a_chain():
     optimizer = optax.chain(optax.zero_nans(), jc.descent_transformation(32, KEY))
     q = optax_loop(optimizer, jc.chi2, jnp.full(63, 1 / 63), 3000)
@@ -50,6 +51,7 @@ def test_transformation_finds_the_optimum_in_a_chain():
     ],
     ids=["momentum", "adam", "lbfgs"],
 )
+@pytest.mark.slow
 def test_driver_keeps_the_constraints_and_beats_random_codes(optimizer):
     best_random = jc.baselines.random_leakage(32, 6).values.min()
     for seed in range(8):

@@ -40,6 +40,7 @@ def test_chi2_beats_random_codes_in_float32(run, n, eps):
 
 
 @pytest.mark.parametrize(("n", "eps"), [(16, 0.7), (31 * 100 + 16, 0.5)])
+@pytest.mark.slow
 def test_the_loss_finds_the_optimum_in_float32(n, eps):
     path = jax.jit(lambda eps: jc.descend(jc.equivocation_loss, n, 5, eps, KEY))(eps)
     assert (path.converged, path.q.dtype) == (True, np.float32)
@@ -87,6 +88,7 @@ class Slope:
 @pytest.mark.parametrize(
     "run", [*RUNNERS.values(), jc.descend_grid], ids=[*RUNNERS, "descend_grid"]
 )
+@pytest.mark.slow
 def test_an_objective_object_may_change_between_calls(run):
     objective = Slope(1.0)
     for sign, expected in ((1.0, range(6)), (-1.0, range(9, 15))):

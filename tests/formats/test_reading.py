@@ -208,7 +208,7 @@ TRAPS = {
         binary(np.save, G).replace(b"(5, 14), }      ", b"(99999, 99999),}"),
         "past the limit",
     ),
-    "newer version": (json.dumps({"format": "jaxcoset-code", "version": 2}), "upgrade"),
+    "newer version": (json.dumps({"format": "jaxcoset-code", "version": 3}), "upgrade"),
 }
 
 

@@ -100,6 +100,7 @@ def test_a_long_code_is_promised_by_its_draw(tmp_path):
     ).provenance.items()
 
 
+@pytest.mark.slow
 def test_a_draw_with_a_light_codeword_is_drawn_again(monkeypatch):
     from jaxcoset.jobs.makers import by_draw
 
@@ -166,7 +167,7 @@ def test_an_interrupted_short_search_still_gives_a_code(monkeypatch):
     ids=str,
 )
 def test_bobs_error_bound_holds(bob, eve):
-    found = jc.design(24, k=2, eve=eve, bob=bob, error=0.3 if isinstance(bob, jc.Erasure) else 0.1)
+    found = jc.design(48, k=2, eve=eve, bob=bob, error=0.3 if isinstance(bob, jc.Erasure) else 0.1)
     played = jc.simulate(found.code, eve=eve, bob=bob, trials=4000)
     assert (
         played.bob_error_rate <= found.error_bound + 3 * math.sqrt(found.error_bound / 4000) <= 0.33

@@ -42,7 +42,7 @@ def test_equals_exhaustive_enumeration(n, dimension):
     [
         ("chi2", 64, 8),
         ("chi2", 160, 8),
-        ("chi2", 64, 9),
+        pytest.param("chi2", 64, 9, marks=pytest.mark.slow),
         pytest.param("equivocation_loss", 80, 8, marks=pytest.mark.slow),
     ],
 )

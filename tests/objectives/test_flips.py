@@ -31,6 +31,7 @@ def test_it_equals_the_entropy_of_the_syndrome_and_has_true_gradients(float64):
 
 
 @pytest.mark.parametrize("driver", ["descend", "optimize"])
+@pytest.mark.slow
 def test_the_descent_finds_a_good_code_in_float32(driver):
     key = jax.random.key(0)
     if driver == "descend":

@@ -29,6 +29,7 @@ from jaxcoset.analysis.sampled.listing import log_listing_chance
 from jaxcoset.analysis.sampled.survey import Survey
 
 _LN2 = math.log(2)
+_ROUNDING = Decimal("1e-12")  # of a sum of binomial chances, which counts where it is nearly one
 # chi2's standard error covers the truth from about this many effective orders, on direct sums.
 _TRUSTED_ORDERS = 200
 # Below that, chi2 is doubtful if few orders carry it, or if its excess is above a random code's.
@@ -141,13 +142,14 @@ class _Inference:
     def _no_leak(self) -> Estimate:
         possible = precise.exp(log_sum(self._log_chances[: self._survey.size.kappa + 1]))
         found = self._sum(_GAINS["any leak"])
-        unseen = Decimal(UNSEEN_EVENTS) * found.one_order
-        lower = max(possible - found.upper, Decimal(0))
-        value = max(possible - found.mean, Decimal(0))
-        upper = min(max(possible - found.lower, value + unseen), possible)
-        if value <= LEAST_DEVIATIONS * found.error:
+        unseen, rounding = Decimal(UNSEEN_EVENTS) * found.one_order, _ROUNDING * possible
+        value, error = max(possible - found.mean, Decimal(0)), found.error + rounding
+        lower = max(possible - found.upper - rounding, Decimal(0))
+        upper = min(max(possible - found.lower, value + unseen), possible) + rounding
+        value, upper = min(value, Decimal(1)), min(upper, Decimal(1))
+        if value <= LEAST_DEVIATIONS * error:
             return Estimate(lower, lower, upper, upper - lower, "limits")
-        return Estimate(value, lower, upper, found.error, "sampled")
+        return Estimate(value, lower, upper, error, "sampled")
 
     def _sum(self, gain: Gain) -> _Sum:
         survey, switch = self._survey, self._survey.switch
