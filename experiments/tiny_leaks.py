@@ -26,7 +26,7 @@ NOTHING_EXACT = {"SUBSPACES_DIMENSION": 0, "WEIGHTS_DIMENSION": 0, "SHORT_WEIGHT
 def classical_code(family: str, n: int, k: int) -> Record:
     rows = [row for row in KNOWN if (row["family"], row["n"], row["k"]) == (family, str(n), str(k))]
     code = jc.CosetCode.from_parity_check(classical.named(family, n, k))
-    report = jc.evaluate(code, [float(row["eps"]) for row in rows] or 0.8)
+    report = jc.evaluate(code, [float(row["eps"]) for row in rows] or [0.8])
     errors = report.standard_errors.get("chi2", 0 * report.chi2)
     gaps = np.abs(report.chi2 - [float(row["chi2"]) for row in rows])
     return {
