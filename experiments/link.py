@@ -44,7 +44,7 @@ def picture(code: jc.NestedCode, trials: int) -> Figure:
     ax.plot(tried, [one.bob_error_rate or np.nan for one in played], "C0o", label="simulated")
     for snr, name in ((EVE_DB, "Eve"), (BOB_DB, "Bob")):
         ax.axvline(snr, color="grey", linewidth=0.8)
-        ax.annotate(name, (snr, 1e2), xytext=(4, 0), textcoords="offset points")
+        ax.annotate(name, (snr, 1e3), xytext=(4, 0), textcoords="offset points")
     ax.set(
         xlabel="Es/N0 (dB)",
         yscale="log",

@@ -41,7 +41,7 @@ def command(quick: bool) -> Iterator[Line]:
 
 
 def against(revision: str, quick: bool) -> Iterator[Line]:
-    """A first design with an empty cache, and the paper's chi2 rows on two seeds."""
+    """A first design with an empty cache, and every third of the paper's chi2 rows on two seeds."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
             ["git", "archive", revision, "jaxcoset"], cwd=ROOT, capture_output=True, check=True
@@ -55,7 +55,7 @@ def against(revision: str, quick: bool) -> Iterator[Line]:
             for (metric, kappa, n), row in published_rows().items()
             if metric == "chi2"
         }
-        rows = dict(list(rows.items())[: 2 if quick else None])
+        rows = dict(list(rows.items())[:: 40 if quick else 3])
         with _designer(ROOT) as new, _designer(folder) as old:
             turns = [
                 [
@@ -65,7 +65,7 @@ def against(revision: str, quick: bool) -> Iterator[Line]:
                 for seed in (0, 1)
             ]
     values, times = np.transpose(turns)
-    yield faster(f"the {len(rows)} χ² rows, on each of two seeds", revision, times.sum(axis=1))
+    yield faster(f"{len(rows)} of the χ² rows, on each of two seeds", revision, times.sum(axis=1))
     gaps = (values[0] - values[1]).T / [row["random_sd"] for row in rows.values()]
     counts = f"{(gaps < -0.01).sum()}, {(gaps > 0.01).sum()}"
     yield (

@@ -68,7 +68,9 @@ class Estimate(NamedTuple):
             )
             if self.evidence == "sampled":
                 if lower == upper:
-                    lower, upper = other.lower, other.upper
+                    # The sample fell outside the other limits. It keeps its width, inside them.
+                    width = self.upper - self.lower
+                    lower, upper = max(value - width, other.lower), min(value + width, other.upper)
                 error = min(self.error, other.upper - other.lower)
                 return Estimate(value, lower, upper, error, "sampled")
             adds_nothing = lower == upper or (lower, upper) == (other.lower, other.upper)

@@ -228,7 +228,7 @@ def report_of(meter: Meter, channels: tuple[Channel, ...], shape: tuple[int, ...
         lower_bounds=gathered("lower_bounds", gap.lower),
         upper_bounds=gathered("upper_bounds", gap.upper),
         warnings=tuple(
-            f"at {f'eps = {channel.eps:g}' if isinstance(channel, Erasure) else channel}, {text}"
+            f"at {f'eps = {channel.eps:.10g}' if isinstance(channel, Erasure) else channel}, {text}"
             for channel, figures in by_channel.items()
             for text in figures.warnings
         ),

@@ -29,7 +29,8 @@ from jaxcoset.analysis.sampled.listing import log_listing_chance
 from jaxcoset.analysis.sampled.survey import Survey
 
 _LN2 = math.log(2)
-_ROUNDING = Decimal("1e-12")  # of a sum of binomial chances, which counts where it is nearly one
+# Of a binomial chance, for each unit of ln n!. It counts where the sample hardly varies.
+_ROUNDING = 4e-15
 # chi2's standard error covers the truth from about this many effective orders, on direct sums.
 _TRUSTED_ORDERS = 200
 # Below that, chi2 is doubtful if few orders carry it, or if its excess is above a random code's.
@@ -74,6 +75,7 @@ class _Inference:
         self._survey, self._eps, self._is_counted = survey, eps, codewords is not None
         size, switch = survey.size, survey.switch
         self._log_chances = log_chance_seen(size.n, np.arange(size.n + 1), eps)
+        self._rounding = Decimal(_ROUNDING * (1 + math.lgamma(size.n + 1)))
         self._floors = np.maximum(np.arange(size.n + 1) - size.kappa, 0)
 
         seen, bits = np.divmod(survey.excess.cells, size.dimension + 1)
@@ -135,14 +137,20 @@ class _Inference:
         ideal = precise.exp(log_sum(self._log_chances + gain(np.zeros(1), self._floors)))
         found = self._sum(gain)
         value, lower, upper = (ideal + part for part in (found.mean, found.lower, found.upper))
-        if value <= LEAST_DEVIATIONS * found.error:
+        rounding = self._rounding * value
+        lower, upper, error = (
+            max(lower - rounding, Decimal(0)),
+            upper + rounding,
+            found.error + rounding,
+        )
+        if value <= LEAST_DEVIATIONS * error:
             return Estimate.between(lower, upper, proven=False)
-        return Estimate(value, lower, upper, found.error, "sampled")
+        return Estimate(value, lower, upper, error, "sampled")
 
     def _no_leak(self) -> Estimate:
         possible = precise.exp(log_sum(self._log_chances[: self._survey.size.kappa + 1]))
         found = self._sum(_GAINS["any leak"])
-        unseen, rounding = Decimal(UNSEEN_EVENTS) * found.one_order, _ROUNDING * possible
+        unseen, rounding = Decimal(UNSEEN_EVENTS) * found.one_order, self._rounding * possible
         value, error = max(possible - found.mean, Decimal(0)), found.error + rounding
         lower = max(possible - found.upper - rounding, Decimal(0))
         upper = min(max(possible - found.lower, value + unseen), possible) + rounding

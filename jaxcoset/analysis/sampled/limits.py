@@ -17,7 +17,8 @@ from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.analysis.binomial import Floats
 from jaxcoset.analysis.sampled.tally import group_sizes
 
-TAIL = 0.025  # the chance that each limit fails
+# The chance that each limit fails. At 0.025, direct sums were covered in only 94% of runs.
+TAIL = 0.015
 # Events that are expected this often are all missed with the chance TAIL.
 UNSEEN_EVENTS = -math.log(TAIL)
 # An estimate that is under three standard errors rests on too few events to be shown.
