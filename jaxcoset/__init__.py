@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from jaxcoset.formats.reading import read_code
     from jaxcoset.formats.writing import write_code
     from jaxcoset.jobs.catalogue import CatalogueEntry, catalogue
-    from jaxcoset.jobs.compare import Comparison, ComparisonRow, compare
+    from jaxcoset.jobs.compare import compare
+    from jaxcoset.jobs.comparison import Comparison, ComparisonRow
     from jaxcoset.jobs.design import Design, DesignInterrupted, design
     from jaxcoset.objectives.flips import flip_information
     from jaxcoset.objectives.gradients import chi2_gradient, equivocation_loss_gradient
@@ -48,7 +49,8 @@ _NAMES_BY_MODULE = {
     "formats.reading": ("read_code",),
     "formats.writing": ("write_code",),
     "jobs.catalogue": ("CatalogueEntry", "catalogue"),
-    "jobs.compare": ("Comparison", "ComparisonRow", "compare"),
+    "jobs.compare": ("compare",),
+    "jobs.comparison": ("Comparison", "ComparisonRow"),
     "jobs.design": ("Design", "DesignInterrupted", "design"),
     "objectives.flips": ("flip_information",),
     "objectives.gradients": ("chi2_gradient", "equivocation_loss_gradient"),

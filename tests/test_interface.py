@@ -184,10 +184,13 @@ def test_a_type_checker_sees_real_types(tmp_path):
         "jc.chi2([0.5, 0.25, 0.25], 4, 0.5)\n"
         "wrong: str = jc.design(8, k=2, eps=[0.5]).value\n"
         "jc.desing\n"
+        "jc.design(8, k=2).code.receive\n"
+        "jc.design(8, k=2, bob=jc.Erasure(0.1)).code.receive([1.0] * 8)\n"
+        "also_wrong: str = jc.evaluate(code, 0.5).chi2\n"
     )
     command = [sys.executable, "-m", "mypy", "--follow-imports=silent", str(tmp_path / "user.py")]
     printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False).stdout
-    assert re.findall(r"user.py:(\d+): error", printed) == ["6", "7"], printed
+    assert re.findall(r"user.py:(\d+): error", printed) == ["6", "7", "8", "10"], printed
 
 
 def test_importing_changes_no_jax_setting():

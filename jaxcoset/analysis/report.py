@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,15 +23,16 @@ from jaxcoset.inputs import checks, limits
 from jaxcoset.text.page import Page, Shown
 from jaxcoset.text.progress import progress_bar
 
-# A float for one channel, or an array with the shape of `eps`. A union would force a cast on users.
-Measured = Any
+# A float for one channel, or an array with the shape of `eps`.
+Measured = TypeVar("Measured")
 
 FIGURES = (*LOGGED, "equivocation", "min_entropy", *(f"log2_{name}" for name in LOGGED))
+_UNKNOWN: Any = math.nan
 WEAKEST_LAST = ("exact", "bounded", "sampled", "limits")
 
 
 @dataclass(frozen=True, eq=False)
-class Report(Shown):
+class Report(Shown, Generic[Measured]):
     """What a code leaks. Each figure is a float, or an array with the shape of `eps`.
 
     Where only limits are known, a figure is the cautious one of them. `evidence` says which are so.
@@ -89,12 +90,12 @@ class Report(Shown):
     # The defaults serve pickles of the first release.
     eve: Channel | tuple[Channel, ...] | None = None
     lower_bounds: dict[str, Measured] = field(default_factory=dict)
-    log2_equivocation_loss: Measured = math.nan
-    log2_total_variation: Measured = math.nan
-    log2_no_leak_probability: Measured = math.nan
-    min_entropy: Measured = math.nan
-    min_entropy_loss: Measured = math.nan
-    log2_min_entropy_loss: Measured = math.nan
+    log2_equivocation_loss: Measured = _UNKNOWN
+    log2_total_variation: Measured = _UNKNOWN
+    log2_no_leak_probability: Measured = _UNKNOWN
+    min_entropy: Measured = _UNKNOWN
+    min_entropy_loss: Measured = _UNKNOWN
+    log2_min_entropy_loss: Measured = _UNKNOWN
     lightest_weight: int | None = None
     lightest_weight_is_proven: bool = False
     _gap_evidence: str = field(default="sampled", repr=False)
@@ -139,6 +140,30 @@ class Report(Shown):
 
     def _page(self) -> Page:
         return report_page(self, figures_by_channel(self))
+
+
+@overload
+def evaluate(
+    code: Code,
+    eps: float | None = ...,
+    *,
+    eve: Channel | None = ...,
+    samples: int | None = ...,
+    seed: int = ...,
+    progress: bool = ...,
+) -> Report[float]: ...
+
+
+@overload
+def evaluate(
+    code: Code,
+    eps: ArrayLike | None = ...,
+    *,
+    eve: Channels | None = ...,
+    samples: int | None = ...,
+    seed: int = ...,
+    progress: bool = ...,
+) -> Report[Any]: ...
 
 
 def evaluate(
@@ -201,10 +226,10 @@ def report_of(meter: Meter, channels: tuple[Channel, ...], shape: tuple[int, ...
     each = tuple(by_channel[channel] for channel in channels)
     gap = meter.at(code.k / code.n).loss.mapped(lambda loss: loss / code.n)
 
-    def shaped(values: list[float]) -> Measured:
+    def shaped(values: list[float]) -> Any:
         return np.reshape(values, shape) if shape else values[0]
 
-    def gathered(table: str, of_gap: Decimal) -> dict[str, Measured]:
+    def gathered(table: str, of_gap: Decimal) -> dict[str, Any]:
         """A table of the figures that are not exact on every channel."""
 
         def entry(one: Figures, name: str) -> float:

@@ -3,7 +3,7 @@
 import os
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxcoset.codes.coset import CosetCode, defining_matrix
 from jaxcoset.codes.nested import Code
@@ -29,7 +29,7 @@ class Reading(NamedTuple):
 
 def read_code(
     path: FilePath, parity_check: bool = False, *, matrix: str | int | None = None
-) -> Any:
+) -> Code:
     """Read a code from any supported file. Each guess about the file is an `InputWarning`.
 
     Args:

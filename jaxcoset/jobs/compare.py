@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from decimal import Decimal
-from typing import NamedTuple
 
 from jaxcoset import baselines
 from jaxcoset.algebra import columns, precise
@@ -20,12 +19,11 @@ from jaxcoset.channels import Channel, Erasure, eves_channel, law_of
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
 from jaxcoset.errors import InputError
 from jaxcoset.inputs.size import Size, checked_size
+from jaxcoset.jobs.comparison import Comparison, ComparisonRow
 from jaxcoset.jobs.design import design_for
 from jaxcoset.jobs.designed import random_mean_of
 from jaxcoset.problems.problem import Problem, fits_table
 from jaxcoset.problems.request import Request, checked_request
-from jaxcoset.text.labels import EVIDENCE, LABELS, number
-from jaxcoset.text.page import Page, Shown, Table
 from jaxcoset.text.progress import part, progress_bar
 
 _PUBLISHED_NAMES = {
@@ -39,87 +37,6 @@ _INCREMENTAL_WORK = 2**26
 # By dimension, the random codes whose exact loss takes about a minute.
 _SLOW_RANDOM_CODES = {9: 128, 10: 24}
 _RANDOM_MEAN = "random codes (mean)"
-
-
-class ComparisonRow(NamedTuple):
-    """A code, a published value or a bound.
-
-    Attributes:
-        name: What it is.
-        kind: "designed", "baseline", "given", "published", "lower bound" or "approximation".
-        value: Its metric.
-        log2_value: The base-2 logarithm of that.
-        deviations: How far it is above the mean of random codes, in their standard deviations. It
-            is None if they do not vary, or were not measured.
-        code: The code, if it has one.
-    """
-
-    name: str
-    kind: str
-    value: float
-    log2_value: float
-    deviations: float | None
-    code: CosetCode | None
-
-
-@dataclass(frozen=True)
-class Comparison(Shown):
-    """The codes and the bounds of one size.
-
-    Attributes:
-        n: Bits in a word.
-        k: Bits in a message.
-        kappa: Random bits in a word.
-        eve: Eve's channel.
-        eps: Her erasure probability. On another channel, the one with the same chi2.
-        metric: What is compared.
-        random_mean: The metric's exact mean over random codes. For the loss on a channel other
-            than erasures, a bound on that mean.
-        random_deviation: Its standard deviation over a sample of them, or NaN without one.
-        random_codes: The size of that sample. It is zero where a code's metric is not quick.
-        rows: From the lowest value to the highest.
-        evidence: By name, for each row whose value is not exact, as in `Report.evidence`.
-    """
-
-    n: int
-    k: int
-    kappa: int
-    eps: float
-    metric: str
-    random_mean: float
-    random_deviation: float
-    random_codes: int
-    rows: tuple[ComparisonRow, ...]
-    # The defaults serve pickles of the first release.
-    eve: Channel | None = None
-    _evidence: tuple[tuple[str, str], ...] = field(default=(), repr=False)
-
-    @property
-    def evidence(self) -> dict[str, str]:
-        """By name, for each row whose value is not exact."""
-        return dict(self._evidence)
-
-    def _page(self) -> Page:
-        eve = self.eve or Erasure(self.eps)
-        channel = f"eps = {self.eps:.10g}" if isinstance(eve, Erasure) else f"Eve on {eve}"
-        cells = []
-        for row in self.rows:
-            how = self.evidence.get(row.name)
-            value = number(row.value, row.log2_value, 4 if how else 10)
-            deviations = "" if row.deviations is None else f"{row.deviations:+.4g}"
-            cells.append(
-                [row.name, row.kind, f"{value} ({EVIDENCE[how]})" if how else value, deviations]
-            )
-        spread = (
-            f" One deviation is {self.random_deviation:.3g}, from {self.random_codes} random codes."
-        )
-        return [
-            f"{LABELS[self.metric]} at n = {self.n}, k = {self.k}, kappa = {self.kappa}, {channel}",
-            "",
-            Table(cells, ["", "kind", "value", "deviations" if self.random_codes else ""]),
-            "",
-            f"Lower is better.{spread if self.random_codes else ''}",
-        ]
 
 
 def compare(

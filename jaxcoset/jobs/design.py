@@ -1,8 +1,11 @@
 """The main job: the best code that can be found for a length or a leak, and for the channels."""
 
 from collections.abc import Sequence
+from typing import overload
 
 from jaxcoset.channels import Channel, Channels
+from jaxcoset.codes.coset import CosetCode
+from jaxcoset.codes.nested import NestedCode
 from jaxcoset.jobs.attempts import NestedAttempt, PlainAttempt
 from jaxcoset.jobs.designed import Design, design_of
 from jaxcoset.jobs.shortest import Shortest
@@ -22,6 +25,44 @@ class DesignInterrupted(KeyboardInterrupt):
     def __init__(self, found: Design) -> None:
         super().__init__("design was interrupted; the best code so far is in this error's .found")
         self.found = found
+
+
+@overload
+def design(
+    n: int | None = ...,
+    kappa: int | None = ...,
+    eps: float | Sequence[float] | None = ...,
+    metric: str = ...,
+    method: str = ...,
+    effort: float = ...,
+    seed: int = ...,
+    progress: bool = ...,
+    *,
+    k: int | None = ...,
+    eve: Channels | None = ...,
+    leak: float | None = ...,
+    bob: None = ...,
+    error: float | None = ...,
+) -> Design[CosetCode]: ...
+
+
+@overload
+def design(
+    n: int | None = ...,
+    kappa: int | None = ...,
+    eps: float | Sequence[float] | None = ...,
+    metric: str = ...,
+    method: str = ...,
+    effort: float = ...,
+    seed: int = ...,
+    progress: bool = ...,
+    *,
+    k: int | None = ...,
+    eve: Channels | None = ...,
+    leak: float | None = ...,
+    bob: Channel,
+    error: float | None = ...,
+) -> Design[NestedCode]: ...
 
 
 def design(

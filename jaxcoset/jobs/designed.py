@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from jaxcoset.algebra import precise
 from jaxcoset.analysis import averages
@@ -13,7 +13,7 @@ from jaxcoset.analysis.figures import metric_of
 from jaxcoset.analysis.meters import Meter, Sampling, meter_of
 from jaxcoset.analysis.report import WEAKEST_LAST, Report, leak_of, report_of
 from jaxcoset.channels import Channel, eves_channels, law_of
-from jaxcoset.codes.nested import with_provenance
+from jaxcoset.codes.nested import Code, with_provenance
 from jaxcoset.inputs.size import Size
 from jaxcoset.jobs import lengths
 from jaxcoset.jobs.attempts import Candidate
@@ -26,9 +26,11 @@ from jaxcoset.search.structure import proven_optimum
 from jaxcoset.text.page import Page, Shown
 from jaxcoset.version import __version__
 
+Made = TypeVar("Made", bound=Code, covariant=True)
+
 
 @dataclass(frozen=True, eq=False)
-class Design(Shown):
+class Design(Shown, Generic[Made]):
     """A designed code. With several channels for Eve, a value is the geometric mean over them.
 
     A value that can pass the range of a float also has its base-2 logarithm, named `log2_...`.
@@ -57,7 +59,7 @@ class Design(Shown):
         trace: The course of the work, for `jc.plots.design`.
     """
 
-    code: Any  # a union would force a cast on every user of `generator_matrix` or `receive`
+    code: Made
     metric: str
     eps: float | tuple[float, ...]
     value: float

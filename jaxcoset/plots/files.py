@@ -12,7 +12,7 @@ from jaxcoset.plots import jobs, reports
 from jaxcoset.text.labels import printable
 
 if TYPE_CHECKING:
-    from jaxcoset.jobs.compare import Comparison
+    from jaxcoset.jobs.comparison import Comparison
     from jaxcoset.jobs.designed import Design
 
 

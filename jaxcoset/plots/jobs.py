@@ -12,7 +12,7 @@ from jaxcoset.text.labels import LABELS, number, printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from jaxcoset.jobs.compare import Comparison, ComparisonRow
+    from jaxcoset.jobs.comparison import Comparison, ComparisonRow
     from jaxcoset.jobs.designed import Design
 
 _KIND_COLOURS = {"designed": "C0", "given": "C3", "baseline": "C1", "published": "C2"}
