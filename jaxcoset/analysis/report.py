@@ -130,7 +130,7 @@ class Report(Shown, Generic[Measured]):
         for row, one in zip(padded, self._each, strict=True):
             if one.distribution is not None:
                 row[:] = np.pad(one.distribution, (0, self.k + 1 - len(one.distribution)))
-        return padded.reshape(*np.shape(self.eps), self.k + 1)
+        return padded.reshape(*np.asarray(self.eps).shape, self.k + 1)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_meter": None}
