@@ -40,7 +40,6 @@ class Channel(ABC):
 
     _keyword: ClassVar[str]  # as in --eve bsc:0.11
     _wording: ClassVar[str]  # completes "When Eve ..."
-    _is_soft: ClassVar[bool] = False
 
     @property
     def capacity(self) -> float:
@@ -169,7 +168,6 @@ class _Antipodal(Channel):
     """BPSK in white noise."""
 
     snr_db: float
-    _is_soft = True
 
     def __post_init__(self) -> None:
         limit = _SNR_LIMIT_DB
@@ -275,11 +273,6 @@ def llrs_of(channel: Channel, bits: "NDArray", rng: "Generator") -> "Floats":
     """Send bits that have been checked."""
     # Adding zero keeps a sent one from showing in the sign of an erasure.
     return channel._noise(bits.shape, rng) * (1.0 - 2 * bits) + 0.0
-
-
-def is_soft(channel: Channel) -> bool:
-    """Whether the channel's LLRs take a continuum of sizes."""
-    return channel._is_soft
 
 
 def parameter_of(channel: Any) -> float:

@@ -91,15 +91,6 @@ def in_threads(
             stopped.set()
 
 
-def finished(task: Task[Result]) -> Result:
-    """Run a task in this thread."""
-    try:
-        while True:
-            next(task)
-    except StopIteration as end:
-        return end.value
-
-
 def _place(array: np.ndarray, sharding: NamedSharding) -> jax.Array:
     return jax.make_array_from_callback(array.shape, sharding, lambda index: array[index])
 
