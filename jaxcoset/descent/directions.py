@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcoset.descent.geometry import Angles, Box, inverse_root, sums
+from jaxcoset.descent.geometry import Angles, Box, inverse_root, offsets_of, sums
 
 
 class Heading(NamedTuple):
@@ -23,7 +23,7 @@ def heading(angles: Angles, gradient: Array, gain: Array, step: Array, box: Box)
     Two rounds of sums then give every inner product.
     """
     weight = angles.sin**2
-    offset = angles.cos - box.cos_sum / angles.cos.size
+    offset = offsets_of(angles, box)
     moved = weight * offset
     total, offset_sum, gradient_sum, offset_square, overlap, radius_square = sums(
         weight, moved, weight * gradient, moved * offset, moved * gradient, offset**2

@@ -3,21 +3,32 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
-from jaxcoset.algebra.subspaces.walsh import EXACT
-
-# Past this length, writing out the stack in `sums` is the largest cost of a step.
-_LONG_VECTOR = 2048
+# Past this length, sums taken one entry at a time are slower than a tree, and round too much.
+_LONG_VECTOR = 4096
 # The sum of sin^2 at which a descent ends: less than two entries halfway.
 _CORNER_SLACK = 2
+# Stands for the infinite tangent of an empty column. The share that it leaves is 10^-18.
+_STEEPEST_TANGENT = 1e9
 
 
 class Angles(NamedTuple):
-    """Each column's share as a point on the upper unit semicircle, cos = 2 n q - 1."""
+    """Each column's share as an angle in [0, pi], with cos = 2 n q - 1.
 
-    cos: Array  # [2**kappa - 1]
-    sin: Array  # [2**kappa - 1], never negative
+    Only the tangent of the half angle is held. A turn is then one fraction, and cannot leave the circle.
+    """
+
+    tangent: Array  # [2**kappa - 1], never negative
+
+    @property
+    def cos(self) -> Array:
+        return 2 * filled_of(self) - 1
+
+    @property
+    def sin(self) -> Array:
+        return 2 * self.tangent * filled_of(self)
 
 
 class Box(NamedTuple):
@@ -41,13 +52,13 @@ def shares_of(angles: Angles, box: Box) -> Array:
 
 def filled_of(angles: Angles) -> Array:
     """Each n q less its full copies, in [0, 1]."""
-    return jnp.clip((1 + angles.cos) / 2, 0, 1)
+    return 1 / (1 + angles.tangent**2)
 
 
 def angles_of(q: Array, box: Box) -> Angles:
     """The inverse of `shares_of`."""
     filled = jnp.clip(box.n * q - box.copies, 0, 1)
-    return Angles(2 * filled - 1, 2 * jnp.sqrt(filled * (1 - filled)))
+    return Angles(jnp.minimum(jnp.sqrt((1 - filled) / filled), _STEEPEST_TANGENT))
 
 
 def is_settled(angles: Angles) -> Array:
@@ -65,33 +76,35 @@ def turn(angles: Angles, by: Array) -> Angles:
 
     The rational form is an exact rotation, by an angle within by^5 / 720 of the one asked for.
     """
-    real, imaginary = 1 - by * by * (1 / 12), by / 2
-    scale = 1 / (real * real + imaginary * imaginary)
-    return _rotate(angles, (real * real - imaginary * imaginary) * scale, real * by * scale)
+    return _rotated(angles, by / 2, 1 - by * by * (1 / 12))
 
 
 def recentre(angles: Angles, box: Box) -> Angles:
-    """Turn all points by one angle (the paper's omega) so that q sums to one."""
-    cos_sum, sin_sum = sums(angles.cos, angles.sin)
-    excess = (cos_sum - box.cos_sum) * (cos_sum + box.cos_sum)
-    sin_goal = jnp.sqrt(jnp.maximum(sin_sum**2 + excess, 0))
-    cos = cos_sum * box.cos_sum + sin_sum * sin_goal
-    sin = sin_sum * box.cos_sum - cos_sum * sin_goal
-    scale = inverse_root(cos * cos + sin * sin)
-    return _rotate(angles, jnp.where(scale > 0, cos * scale, 1), sin * scale)
+    """Turn all points by one angle (the paper's omega) so that q sums to one.
+
+    The tangent of half of omega is the small root of a quadratic. Where there is no root, its
+    vertex comes nearest.
+    """
+    excess, sin_sum = sums(offsets_of(angles, box), angles.sin)
+    leading = 2 * box.cos_sum + excess
+    discriminant = sin_sum**2 + excess * leading
+    has_root = discriminant >= 0
+    rise = jnp.where(has_root, -excess, sin_sum)
+    run = jnp.where(has_root, sin_sum + jnp.sqrt(jnp.maximum(discriminant, 0)), leading)
+    return _rotated(angles, rise, run)
 
 
-def renormalise(angles: Angles) -> Angles:
-    """Undo the drift from the circle that rounding causes."""
-    scale = inverse_root(angles.cos**2 + angles.sin**2)
-    return Angles(angles.cos * scale, angles.sin * scale)
+def offsets_of(angles: Angles, box: Box) -> Array:
+    """Each cosine less that of the uniform q."""
+    return 2 * filled_of(angles) - (1 + box.cos_sum / angles.tangent.size)
 
 
-def sums(*vectors: Array) -> Array:
-    """Sum each vector. One matrix product is faster than a reduction apiece."""
+def sums(*vectors: Array) -> tuple[Array, ...]:
+    """Sum each vector. One joint reduction fuses with what makes them, so none is written out."""
     if vectors[0].size > _LONG_VECTOR:
-        vectors = tuple(map(_shortened, vectors))
-    return jnp.matmul(jnp.stack(vectors), jnp.ones_like(vectors[0]), precision=EXACT)
+        return tuple(vector.sum() for vector in vectors)
+    zeros = (np.zeros((), vectors[0].dtype),) * len(vectors)
+    return lax.reduce(vectors, zeros, lambda left, right: tuple(map(jnp.add, left, right)), (0,))
 
 
 def inverse_root(square: Array) -> Array:
@@ -99,12 +112,7 @@ def inverse_root(square: Array) -> Array:
     return jnp.where(square > jnp.finfo(square.dtype).tiny, 1 / jnp.sqrt(square), 0)
 
 
-def _shortened(vector: Array) -> Array:
-    """A vector with the same sum and a third of the length."""
-    third = vector.size // 3
-    first, second, last, rest = jnp.split(vector, [third, 2 * third, 3 * third])
-    return jnp.concatenate([first + second + last, rest])
-
-
-def _rotate(angles: Angles, cos: Array, sin: Array) -> Angles:
-    return Angles(angles.cos * cos + angles.sin * sin, jnp.abs(angles.sin * cos - angles.cos * sin))
+def _rotated(angles: Angles, rise: Array, run: Array) -> Angles:
+    """Lower each angle by the one whose half has the tangent rise / run."""
+    tangent = (angles.tangent * run - rise) / (run + angles.tangent * rise)
+    return Angles(jnp.minimum(jnp.abs(tangent), _STEEPEST_TANGENT))

@@ -10,6 +10,7 @@ from jax.typing import ArrayLike, DTypeLike
 
 from jaxcoset.descent.geometry import angles_of, box_of, is_settled, shares_of
 from jaxcoset.descent.guides import Guide, Objective, guide_for
+from jaxcoset.descent.noise import seeds_of
 from jaxcoset.descent.path import DescentPath, finished_path
 from jaxcoset.descent.step import Settings, State, checked_settings, init, take_round
 from jaxcoset.inputs import checks, limits
@@ -131,7 +132,7 @@ def advance(
     until: Array,
 ) -> State:
     """Take rounds until q settles, the guide fails, or the count of rounds reaches `until`."""
-    box = box_of(n, state.mean_pull.size)
+    box, seeds = box_of(n, state.mean_pull.size), seeds_of(key)
 
     def gradient_at(filled: Array) -> Array:
         value, gradient = jax.value_and_grad(guide)(filled, box, eps)
@@ -139,7 +140,7 @@ def advance(
 
     return lax.while_loop(
         lambda state: (state.rounds < until) & ~is_settled(state.angles) & ~state.failed,
-        lambda state: take_round(key, state, gradient_at, box, settings, steps),
+        lambda state: take_round(seeds, state, gradient_at, box, settings, steps),
         state,
     )
 

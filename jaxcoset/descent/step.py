@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike, DTypeLike
@@ -16,9 +15,9 @@ from jaxcoset.descent.geometry import (
     filled_of,
     inverse_root,
     recentre,
-    renormalise,
     turn,
 )
+from jaxcoset.descent.noise import normal_noise
 from jaxcoset.objectives.arguments import checked_length, checked_scalar
 
 # The controller starts from a gain of one, and would take hundreds of rounds to adapt to a
@@ -73,9 +72,9 @@ def init(angles: Angles) -> State:
     # Each field has its own buffer, so that the state can be donated.
     return State(
         angles,
-        gain=jnp.ones((), angles.cos.dtype),
-        fluctuation=jnp.ones((), angles.cos.dtype),
-        mean_pull=jnp.zeros_like(angles.cos),
+        gain=jnp.ones((), angles.tangent.dtype),
+        fluctuation=jnp.ones((), angles.tangent.dtype),
+        mean_pull=jnp.zeros_like(angles.tangent),
         rounds=jnp.zeros((), jnp.int32),
         failed=jnp.zeros((), bool),
         saw_slope=jnp.zeros((), bool),
@@ -91,7 +90,7 @@ def move(
 
 
 def take_round(
-    key: Array,
+    seeds: Array,
     state: State,
     gradient_at: Callable[[Array], Array],
     box: Box,
@@ -99,11 +98,9 @@ def take_round(
     steps: int,
 ) -> State:
     """Shake q, take its gradient, make `steps` moves with that gradient, and adapt the gain."""
-    cos = state.angles.cos
-    shake = settings.noise * jax.random.normal(
-        jax.random.fold_in(key, state.rounds), cos.shape, cos.dtype
-    )
-    angles = recentre(turn(renormalise(state.angles), shake), box)
+    normal = normal_noise(seeds, state.rounds, state.mean_pull.size)
+    shake = settings.noise * normal.astype(settings.noise.dtype)
+    angles = recentre(turn(state.angles, shake), box)
     raw = gradient_at(filled_of(angles))
     largest = jnp.abs(raw).max()
     failed = ~jnp.isfinite(raw).all()

@@ -8,6 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcoset.descent.geometry import angles_of, box_of, is_settled, shares_of
+from jaxcoset.descent.noise import seeds_of
 from jaxcoset.descent.run import STEPS_PER_GRADIENT
 from jaxcoset.descent.step import Settings, State, checked_settings, init, take_round
 from jaxcoset.errors import InputError
@@ -63,7 +64,7 @@ def descent_transformation(
         # The caller's q rules, since other transformations may have changed the last update.
         here = state._replace(angles=angles_of(params, box))
         narrowed = Settings(*(value.astype(params.dtype) for value in settings))
-        moved = take_round(key, here, lambda _: gradient, box, narrowed, steps)
+        moved = take_round(seeds_of(key), here, lambda _: gradient, box, narrowed, steps)
         change = jnp.where(is_settled(here.angles), 0, shares_of(moved.angles, box) - params)
         return jnp.where(jnp.isfinite(gradient).all(), change, jnp.nan), moved
 

@@ -3,6 +3,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -10,6 +11,7 @@ import jaxcoset as jc
 from experiments import transcription
 from jaxcoset.baselines.published import published_rows
 from jaxcoset.descent import geometry, step
+from jaxcoset.descent.noise import normal_noise, seeds_of
 
 pytestmark = pytest.mark.usefixtures("float64")
 KEY = jax.random.key(0)
@@ -26,7 +28,7 @@ def test_rounds_equal_the_numpy_transcription():
     }
     path = jc.descend(jc.chi2, n, kappa, eps, KEY, max_rounds=rounds, record_every=1, **settings)
     shakes = [
-        noise * np.asarray(jax.random.normal(jax.random.fold_in(KEY, index), (31,)))
+        noise * np.asarray(normal_noise(seeds_of(KEY), jnp.int32(index), 31), float)
         for index in range(rounds)
     ]
     expected = transcription.descend(
@@ -35,6 +37,18 @@ def test_rounds_equal_the_numpy_transcription():
     np.testing.assert_allclose(path.history, expected, atol=1e-10)
     assert np.ptp(expected[-1]) > 1e-2
     assert (path.rounds, path.converged) == (rounds, False)
+
+
+def test_the_noise_is_normal_and_independent():
+    noise = np.array(
+        [
+            [normal_noise(seeds_of(jax.random.key(seed)), jnp.int32(at), 4095) for at in range(8)]
+            for seed in range(4)
+        ]
+    )
+    assert scipy.stats.kstest(noise.ravel(), "norm").pvalue > 1e-3
+    for axis in range(3):
+        assert abs(np.mean(noise * np.roll(noise, 1, axis))) < 4 / np.sqrt(noise.size)
 
 
 @given(
