@@ -3,6 +3,9 @@
 import math
 from decimal import ROUND_CEILING, Context
 
+_FLOAT_BITS = 1000  # a float holds every figure with a smaller base-2 logarithm
+_MOST_DIGITS_FROM_LOG = 5  # the exponent takes the rest of a logarithm's digits
+
 LABELS = {
     "equivocation_loss": "equivocation loss (bits)",
     "chi2": "chi2 divergence",
@@ -30,12 +33,13 @@ def number(
     value: float, log2_value: float | None = None, digits: int = 10, *, round_up: bool = False
 ) -> str:
     """A figure, taken from its logarithm if a float cannot hold it."""
-    if log2_value is None or not math.isfinite(log2_value) or abs(log2_value) < 1000:
+    if log2_value is None or not math.isfinite(log2_value) or abs(log2_value) < _FLOAT_BITS:
         if round_up:
             value = float(Context(digits, ROUND_CEILING).create_decimal(repr(value)))
         return f"{value:.{digits}g}"
     exponent, rest = divmod(log2_value * math.log10(2), 1)
-    mantissa = round(10**rest, min(digits, 5) - 1)
+    decimals = min(digits, _MOST_DIGITS_FROM_LOG) - 1
+    mantissa = (math.ceil if round_up else round)(10 ** (rest + decimals)) / 10**decimals
     if mantissa == 10:
         mantissa, exponent = 1, exponent + 1
-    return f"{mantissa:.{min(digits, 5) - 1}f}e{exponent:+.0f}"
+    return f"{mantissa:.{decimals}f}e{exponent:+.0f}"
