@@ -1,11 +1,14 @@
 """Print each speed and memory figure beside its baseline, from one run on an idle machine.
 
-`--against REVISION` also times the design beside that of a git revision.
+With `--against REVISION` it times this tree beside a git revision instead.
 """
+
+from collections.abc import Iterator
 
 import jax
 from common import markdown, options
-from speed import codes, relaxation, revisions
+from speed import codes, command, relaxation, revisions
+from speed.timing import Line
 
 PARTS = {
     part.__name__: part
@@ -13,7 +16,7 @@ PARTS = {
         relaxation.loss_gradient,
         relaxation.descent_step,
         relaxation.grid,
-        revisions.command,
+        command.command,
         codes.evaluation,
         codes.weights,
         codes.decoding,
@@ -21,21 +24,40 @@ PARTS = {
         codes.large,
     )
 }
+REVISION_PARTS = {
+    part.__name__: part
+    for part in (
+        revisions.first_design,
+        revisions.table_rows,
+        revisions.light_count,
+        revisions.short_search,
+    )
+}
+
+
+def lines(names: list[str], revision: str | None, quick: bool) -> Iterator[Line]:
+    if revision is None:
+        for name in names:
+            yield from PARTS[name](quick)
+        return
+    with revisions.tree_of(revision) as tree:
+        for name in names:
+            yield from REVISION_PARTS[name](revision, tree, quick)
 
 
 def main() -> None:
     parser = options(__doc__)
-    parser.add_argument("--only", nargs="*", choices=list(PARTS), default=list(PARTS))
+    parser.add_argument("--only", nargs="+", choices=[*PARTS, *REVISION_PARTS])
     parser.add_argument("--against", metavar="REVISION")
     arguments = parser.parse_args()
+    offered = REVISION_PARTS if arguments.against else PARTS
+    names = arguments.only or list(offered)
+    if not offered.keys() >= set(names):
+        parser.error(f"--against goes with these parts, and no others: {', '.join(REVISION_PARTS)}")
     jax.config.update("jax_enable_x64", True)
-    parts = [PARTS[name](arguments.quick) for name in arguments.only]
-    if arguments.against:
-        parts.append(revisions.against(arguments.against, arguments.quick))
     print(markdown(["figure", "jaxcoset", "baseline", "ratio"], []), end="")
-    for part in parts:
-        for line in part:
-            print(f"| {' | '.join(line)} |", flush=True)
+    for line in lines(names, arguments.against, arguments.quick):
+        print(f"| {' | '.join(line)} |", flush=True)
 
 
 if __name__ == "__main__":

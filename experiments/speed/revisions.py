@@ -1,4 +1,4 @@
-"""The command's start, and this tree beside a git revision."""
+"""This tree beside the source tree of a git revision."""
 
 import json
 import os
@@ -13,87 +13,101 @@ from pathlib import Path
 import numpy as np
 
 from jaxcoset.baselines.published import published_rows
-from speed.timing import Line, faster, in_turns, once, python, relative, seconds
+from speed.timing import RUNS, Line, faster, in_turns, once, python
 
 ROOT = Path(__file__).parent.parent.parent
-_DESIGNER = """
+# Smaller gaps are rounding.
+_TIE_DEVIATIONS = 0.01
+_SAMPLED_SIZES = ((128, 64), (256, 45), (256, 128))
+_SHORT_SIZES = ((36, 18), (44, 22), (52, 20), (60, 36), (64, 24))
+_WORKER = """
 import json, sys, time
+import numpy as np
 import jaxcoset as jc
+
+def design(**arguments):
+    return jc.design(**arguments).log2_value
+
+def relative_error(n, k, seed):
+    code = jc.CosetCode.from_parity_check(np.random.default_rng(0).integers(2, size=(k, n)))
+    report = jc.evaluate(code, (1 + 2 * k / n) / 2.5, seed=seed)
+    return report.standard_errors["chi2"] / report.chi2
+
 for line in sys.stdin:
+    name, arguments = json.loads(line)
     started = time.perf_counter()
-    print(jc.design(**json.loads(line)).value, time.perf_counter() - started, flush=True)
+    print(globals()[name](**arguments), time.perf_counter() - started, flush=True)
 """
 
 
-def command(quick: bool) -> Iterator[Line]:
-    repeats = 1 if quick else 5
-    importing = seconds(partial(python, "-c", "import jax.numpy"), repeats)
-    for name, arguments in (
-        ("`--help`", ["--help"]),
-        ("a refused argument", ["design", "--n", "8", "--kappa", "9"]),
-    ):
-        yield relative(
-            name,
-            seconds(partial(python, "-m", "jaxcoset", *arguments), repeats),
-            "importing JAX",
-            importing,
-        )
-
-
-def against(revision: str, quick: bool) -> Iterator[Line]:
-    """A first design with an empty cache, and every third of the paper's chi2 rows on two seeds."""
+@contextmanager
+def tree_of(revision: str) -> Iterator[Path]:
+    """A folder that holds the package as it was."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
             ["git", "archive", revision, "jaxcoset"], cwd=ROOT, capture_output=True, check=True
         )
         subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
-        times = in_turns(partial(_first_design, ROOT), partial(_first_design, folder))
-        yield faster("a first `design --n 64 --kappa 8`", revision, times)
-
-        rows = {
-            (n, kappa): row
-            for (metric, kappa, n), row in published_rows().items()
-            if metric == "chi2"
-        }
-        rows = dict(list(rows.items())[:: 40 if quick else 3])
-        with _designer(ROOT) as new, _designer(folder) as old:
-            turns = [
-                [
-                    [design(n=n, kappa=kappa, seed=seed) for design in (new, old)]
-                    for n, kappa in rows
-                ]
-                for seed in (0, 1)
-            ]
-    values, times = np.transpose(turns)
-    yield faster(f"{len(rows)} of the χ² rows, on each of two seeds", revision, times.sum(axis=1))
-    gaps = (values[0] - values[1]).T / [row["random_sd"] for row in rows.values()]
-    counts = f"{(gaps < -0.01).sum()}, {(gaps > 0.01).sum()}"
-    yield (
-        "the same: codes better, and worse, by 0.01 sd",
-        counts,
-        "",
-        f"{gaps.mean():+.3f} sd on average",
-    )
+        yield Path(folder)
 
 
-def _first_design(tree: str | Path) -> float:
-    with tempfile.TemporaryDirectory() as cache:
-        arguments = ("-m", "jaxcoset", "design", "--n", "64", "--kappa", "8")
-        return once(
-            partial(python, *arguments, cwd=tree, env=os.environ | {"XDG_CACHE_HOME": cache})
-        )
+def first_design(name: str, other: Path, quick: bool) -> Iterator[Line]:
+    def with_empty_cache(tree: Path) -> float:
+        with tempfile.TemporaryDirectory() as cache:
+            arguments = ("-m", "jaxcoset", "design", "--n", "64", "--kappa", "8")
+            return once(
+                partial(python, *arguments, cwd=tree, env=os.environ | {"XDG_CACHE_HOME": cache})
+            )
+
+    sides = (partial(with_empty_cache, tree) for tree in (ROOT, other))
+    yield faster("a first `design --n 64 --kappa 8`", name, in_turns(*sides, 1 if quick else RUNS))
+
+
+def table_rows(name: str, other: Path, quick: bool) -> Iterator[Line]:
+    """The paper's chi2 rows. Each seed is one run."""
+    keys = [key for key in published_rows() if key[0] == "chi2"][: 2 if quick else None]
+    cases = [{"n": n, "kappa": kappa, "seed": seed} for seed in (0, 1) for _, kappa, n in keys]
+    log2_values, times = _in_both(other, "design", cases).reshape(2, 2, 2, len(keys))
+    yield faster(f"{len(keys)} χ² rows, on each of two seeds", name, times.sum(axis=2))
+    ours, theirs = 2**log2_values
+    gaps = (ours - theirs) / [published_rows()[key]["random_sd"] for key in keys]
+    counts = f"{(gaps < -_TIE_DEVIATIONS).sum()} better, {(gaps > _TIE_DEVIATIONS).sum()} worse"
+    yield "the same: quality", counts, "", f"{gaps.mean():+.3f} sd, worst {gaps.max():+.2f}"
+
+
+def light_count(name: str, other: Path, quick: bool) -> Iterator[Line]:
+    """`evaluate` of random codes. The first seed compiles, and each other one is a run."""
+    for n, k in _SAMPLED_SIZES[: 1 if quick else None]:
+        cases = [{"n": n, "k": k, "seed": seed} for seed in range(2 if quick else RUNS + 1)]
+        errors, times = _in_both(other, "relative_error", cases)[..., 1:]
+        yield faster(f"light codewords, ({n}, {k})", name, times)
+        ours, theirs = np.median(errors, axis=1)
+        yield "the same: standard error of χ²", f"{ours:.2%}", f"{theirs:.2%}", ""
+
+
+def short_search(name: str, other: Path, quick: bool) -> Iterator[Line]:
+    """`design` of short codes, compilation included. Each size is one run."""
+    sizes, effort = (_SHORT_SIZES[:1], 0.02) if quick else (_SHORT_SIZES, 1)
+    cases = [{"n": n, "k": k, "eps": (2 + k / n) / 3, "effort": effort} for n, k in sizes]
+    (ours, theirs), times = _in_both(other, "design", cases)
+    yield faster(f"{len(sizes)} short codes", name, times)
+    gaps = ours - theirs
+    yield "the same: log2 χ²", "", "", f"{gaps.mean():+.2f} bits, worst {gaps.max():+.2f}"
+
+
+def _in_both(other: Path, function: str, cases: list[dict]) -> np.ndarray:
+    """The results and the seconds of a worker's function, [2, this tree and the other, cases]."""
+    with _worker(ROOT) as ours, _worker(other) as theirs:
+        return np.transpose([[call(function, case) for call in (ours, theirs)] for case in cases])
 
 
 @contextmanager
-def _designer(tree: str | Path) -> Iterator[Callable[..., list[float]]]:
-    """A function that gives the value and the seconds of `design` in a source tree."""
+def _worker(tree: Path) -> Iterator[Callable[[str, dict], list[float]]]:
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(
-        [sys.executable, "-c", _DESIGNER], cwd=tree, text=True, **pipes
-    ) as process:
+    with subprocess.Popen([sys.executable, "-c", _WORKER], cwd=tree, text=True, **pipes) as process:
 
-        def design(**arguments: int) -> list[float]:
-            print(json.dumps(arguments), file=process.stdin, flush=True)
+        def call(function: str, arguments: dict) -> list[float]:
+            print(json.dumps([function, arguments]), file=process.stdin, flush=True)
             return list(map(float, process.stdout.readline().split()))
 
-        yield design
+        yield call
