@@ -5,8 +5,10 @@ order. A second one normalises it: a Frobenius map, other multipliers, and a mix
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -89,8 +91,8 @@ def _random_blocks(dimension: int, order: int, rng: np.random.Generator) -> list
     while left := dimension - sum(block.degree for block in blocks):
         fitting = [part for part in parts if degrees[part] <= left]
         # Elements of high order leave few short orbits.
-        odds = np.cumsum(fitting, dtype=float)
-        part = fitting[int(np.searchsorted(odds, rng.random() * odds[-1]))]
+        odds = list(accumulate(fitting))
+        part = fitting[bisect_left(odds, rng.random() * odds[-1])]
         degree = degrees[part]
         repeat = blocks and blocks[-1].degree <= left and rng.random() < 0.2
         exponent = (2**degree - 1) // part * int(rng.integers(1, max(part, 2)))

@@ -152,7 +152,7 @@ def _orbit_task(dimension: int, groups: list[Group], legs: int, repair: Repair) 
     width, points = groups[0].width, 2**dimension
     drawing_us = COST.group_setup_us + points * (COST.orbit_us + COST.table_entry_us * width)
     step_us = COST.walk_us + COST.walk_orbit_us * width + COST.walk_pair_us * width**2
-    walking_us = legs * orbits.STEPS_PER_LEG * CHAINS * step_us
+    walking_us = legs * orbits.STEPS_PER_LEG * GROUPS.chains * step_us
     extra_steps = min(points // GROUPS.points_per_repair_step, GROUPS.most_extra_repair_steps)
     repairing_us = (GROUPS.repair_steps + extra_steps) * _step_us(dimension)
     return Task(

@@ -60,7 +60,7 @@ def improve(
             legs = np.int32(steps // swaps.STEPS_PER_LEG + 1)
             results.extend(
                 run_sharded(
-                    swaps.search_swaps, (chains, _seeds(rng)[: len(chains)]), target.landscape, legs
+                    swaps.search_swaps, (chains, _seeds(rng, len(chains))), target.landscape, legs
                 )
             )
         else:
@@ -112,7 +112,10 @@ def from_groups(
             target.dimension, group.width, group.affine, np.random.default_rng(group.seed)
         )
         if symmetry is not None:
-            starts = (_random_unions(symmetry, target.n, group.affine, rng), _seeds(rng))
+            starts = (
+                _random_unions(symmetry, target.n, group.affine, rng),
+                _seeds(rng, GROUPS.chains),
+            )
             prices = Repair(repair.slope, np.float32(group.strictness) * repair.penalty)
             chosen, scores = run_sharded(
                 orbits.search_orbits,
@@ -144,7 +147,7 @@ def compile_orbit_search(target: Target) -> None:
     width = GROUPS.table_widths[0]
     ones = np.ones(width, np.float32)
     table = orbits.OrbitTable(np.outer(ones, ones), ones, ones)
-    starts = (np.zeros((CHAINS, width), bool), np.ones(CHAINS, np.uint32))
+    starts = (np.zeros((GROUPS.chains, width), bool), np.ones(GROUPS.chains, np.uint32))
     prices = Repair(np.float32(0), np.float32(0))
     with jax.enable_x64(False):
         run_sharded(orbits.search_orbits, starts, table, target.landscape, prices, np.int32(0))
@@ -164,14 +167,14 @@ def repair_prices(target: Target, good: NDArray, rng: np.random.Generator) -> Re
     return Repair(np.float32(slope), np.float32(field_of(typical)[1:][typical[1:] == 0].std()))
 
 
-def _seeds(rng: np.random.Generator) -> NDArray:
-    return rng.integers(2**32, size=CHAINS, dtype=np.uint32)
+def _seeds(rng: np.random.Generator, count: int) -> NDArray:
+    return rng.integers(2**32, size=count, dtype=np.uint32)
 
 
 def _random_unions(symmetry: Symmetry, n: int, affine: bool, rng: np.random.Generator) -> NDArray:
     """Random sets of orbits [chains, orbits] with about n points."""
     sizes = np.asarray(symmetry.table.sizes) * (symmetry.off_hyperplane if affine else 1)
-    order = rng.random((CHAINS, len(sizes))).argsort(axis=1)
+    order = rng.random((GROUPS.chains, len(sizes))).argsort(axis=1)
     shuffled = sizes[order]
     chosen = np.zeros(order.shape, bool)
     np.put_along_axis(

@@ -14,15 +14,15 @@ class Cost:
 
     task_us: float = 2000  # to start a task of swaps and rank its results
     swap_us: float = 1.5  # a step of one walk over single columns ...
-    swap_point_us: float = 0.011  # ... and more for each of the 2^d points
+    swap_point_us: float = 0.0065  # ... and more for each of the 2^d points
     bulk_us: float = 1500  # a step of many swaps at once ...
     bulk_point_us: float = 0.04  # ... and more for each point
-    group_setup_us: float = 1500  # to draw a group ...
+    group_setup_us: float = 1000  # to draw a group ...
     orbit_us: float = 0.15  # ... find the orbit of each point ...
     table_entry_us: float = 0.001  # ... and add each point to each column of its table
-    walk_us: float = 1.5  # a step of one walk over orbits ...
-    walk_orbit_us: float = 0.035  # ... more for each orbit ...
-    walk_pair_us: float = 0.00025  # ... and for each pair of orbits
+    walk_us: float = 2.5  # a step of one walk over orbits ...
+    walk_orbit_us: float = 0.02  # ... more for each orbit ...
+    walk_pair_us: float = 0.00022  # ... and for each pair of orbits
     exact_setup_us: float = 1000  # an exact value ...
     exact_codeword_us: float = 0.2  # ... more for each codeword ...
     exact_subspace_us: float = 0.01  # ... or for each subspace of the middle dimension
@@ -37,11 +37,11 @@ class Budget:
         (4, 0.05),
         (6, 0.3),
         (7, 0.5),
-        (8, 0.8),
-        (9, 1.8),
-        (10, 6.5),
-        (11, 14),
-        (12, 25),
+        (8, 0.6),
+        (9, 1.25),
+        (10, 4),
+        (11, 8),
+        (12, 14.5),
         (14, 45),
         (16, 90),
         (20, 250),
@@ -112,6 +112,7 @@ class Groups:
     )
     most_orbits: int = 1024
     table_widths: tuple[int, ...] = (64, 96, 128, 192, 256, 384, 512, 768, 1024)
+    chains: int = 4  # walks under each group: the group matters far more than the start
     per_task: int = 20
     slow_dimension: int = 18  # from which a group takes so long to draw ...
     per_slow_task: int = 2  # ... that a task has only this many

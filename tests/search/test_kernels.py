@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from jaxcoset.algebra import columns
+from jaxcoset.algebra.subspaces.walsh import walsh_by_butterflies
 from jaxcoset.search.groups import random_symmetry
 from jaxcoset.search.kernels import bulk, orbits, swaps
 from jaxcoset.search.kernels.landscape import landscape_of, lowest_by_lane
@@ -18,6 +19,12 @@ def spectrum(counts):
 
 def enumerator(counts, beta):
     return np.exp(beta * spectrum(counts)[1:]).sum()
+
+
+@pytest.mark.parametrize("dimension", [1, 4, 5, 8, 9])
+def test_butterflies_give_the_spectrum(dimension):
+    values = np.random.default_rng(0).integers(9, size=2**dimension).astype(np.float32)
+    np.testing.assert_array_equal(jax.jit(walsh_by_butterflies)(values), spectrum(values))
 
 
 @pytest.mark.parametrize("beta", [0.05, 0.3, 1.2])

@@ -1,5 +1,7 @@
 """The Walsh-Hadamard transform, which gives the sums over all hyperplanes."""
 
+from functools import reduce
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -7,6 +9,9 @@ from jaxcoset.algebra.subspaces.numbers import hadamard, hadamard_factors
 
 # GPUs and TPUs round the operands of a matrix product unless they are told not to.
 EXACT = lax.Precision.HIGHEST
+# The fastest of six pairs, for eight vectors of 2^8 to 2^12 entries in float32 on a CPU.
+_BUTTERFLY = 4
+_LAST_PRODUCT = 16
 
 
 def walsh(values: Array) -> Array:
@@ -16,6 +21,17 @@ def walsh(values: Array) -> Array:
         signs = jnp.asarray(hadamard(factor), values.dtype)
         values = jnp.matmul(values.reshape(factor, -1).T, signs, precision=EXACT)
     return values.reshape(-1)
+
+
+def walsh_by_butterflies(values: Array) -> Array:
+    """The same transform without transposes, which are most of its cost under `vmap`."""
+    last, done = min(_LAST_PRODUCT, values.size), 1
+    while (radix := min(_BUTTERFLY, values.size // (done * last))) > 1:
+        signs, parts = hadamard(radix).astype(values.dtype), values.reshape(done, radix, 1, -1)
+        terms = [signs[None, :, index, None] * parts[:, index] for index in range(radix)]
+        values, done = reduce(jnp.add, terms), done * radix
+    signs = hadamard(last).astype(values.dtype)
+    return jnp.matmul(values.reshape(-1, last), signs, precision=EXACT).reshape(-1)
 
 
 def with_origin(values: Array) -> Array:

@@ -23,7 +23,7 @@ from jaxcoset.search.kernels.landscape import (
 )
 
 STEPS_PER_LEG = 16
-CANDIDATES = 8
+_CANDIDATES = 4  # orbits priced for dropping; eight cost more than they gained on the table rows
 _LARGEST_EXPONENT = 30.0
 _RETURN_TENURE = 10
 _STAY_TENURE = 4
@@ -87,7 +87,7 @@ def step(
     free = state.frozen_until <= state.time
     drop_cost = jnp.matmul(factors.drop, shares, precision=EXACT)
     appeal = jnp.where(free & state.chosen, (1 - one - drop_cost) / jnp.maximum(sizes, 1), -jnp.inf)
-    appeal, drops = lax.top_k(jnp.where(orbits == 0, jnp.inf, appeal), CANDIDATES)
+    appeal, drops = lax.top_k(jnp.where(orbits == 0, jnp.inf, appeal), _CANDIDATES)
     costs = jnp.matmul(shares[None] * (factors.drop[drops] + one), factors.add, precision=EXACT)
     costs += one * drop_cost[drops, None]
     excess = state.excess + sizes[None] - sizes[drops, None]

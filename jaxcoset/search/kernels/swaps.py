@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcoset.algebra.subspaces.walsh import walsh
+from jaxcoset.algebra.subspaces.walsh import walsh, walsh_by_butterflies
 from jaxcoset.search.kernels.landscape import (
     Landscape,
     draw,
@@ -61,7 +61,7 @@ def step(state: State, landscape: Landscape) -> State:
         landscape.beta * state.spectrum, nonzero_codewords(points.size), landscape.steep
     )
     record = (score < state.best_score) & (excess == 0)
-    field = walsh(terms)
+    field = walsh_by_butterflies(terms)
 
     free = (state.frozen_until <= state.time) | (excess != 0)
     drop_cost, drops = lowest_by_lane(
