@@ -18,6 +18,7 @@ from jaxcoset.inputs.size import checked_size
 from jaxcoset.problems.problem import Problem, checked_problem
 
 RANDOM_CODES = 256
+_THREADS = 2  # each holds a table of subspaces, so more would cost memory
 
 
 class RandomLeakage(NamedTuple):
@@ -110,7 +111,7 @@ def random_values(problem: Problem, count: int, seed: int) -> Iterator[Decimal]:
         counts = columns.random_counts(problem.n, problem.dimension, rng)
         return goal.goal_value(problem, sums.metric_terms(problem.metric, counts))
 
-    with ThreadPoolExecutor(2) as workers:
+    with ThreadPoolExecutor(_THREADS) as workers:
         yield from workers.map(value, np.random.default_rng(seed).spawn(count))
 
 

@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     from jaxcoset.codes.nested import Code
 
 _ANY_EPS = 0.5  # stands for k/n while the arguments are checked, before the file is read
+_READ_AS = {
+    "nested": "a nested code",
+    "parity_check": "a parity-check matrix",
+    "generator": "a generator matrix",
+}
 _SIMULATION_EXTRAS = ("eve_is_optimal", "bob_errors", "bob_error_rate", "bob_undetected_errors")
 
 
@@ -134,21 +139,13 @@ def read_aloud(
     from jaxcoset.formats.reading import read_file
 
     code, is_check, name, notes = read_file(file, parity_check, matrix)
-    is_nested = isinstance(code, jc.NestedCode)
+    side = "parity_check" if is_check else "generator"
+    read_as = "nested" if isinstance(code, jc.NestedCode) else side
     if not as_json:
         source = f"{name} in {file}" if name else str(file)
-        side = (
-            "a nested code"
-            if is_nested
-            else "a parity-check matrix"
-            if is_check
-            else "a generator matrix"
-        )
-        print(
-            printable(f"Read {source} as {side}: n = {code.n}, k = {code.k}, kappa = {code.kappa}.")
-        )
+        sizes = f"n = {code.n}, k = {code.k}, kappa = {code.kappa}"
+        print(printable(f"Read {source} as {_READ_AS[read_as]}: {sizes}."))
     output.print_notes(notes, as_json=as_json)
-    read_as = "nested" if is_nested else "parity_check" if is_check else "generator"
     return code, {"read_as": read_as, "notes": notes}
 
 

@@ -9,8 +9,6 @@ from jaxcoset.errors import InputError
 
 _GENERATOR_NAME = re.compile(r"g|g[\d_]\w*|gen|generator\w*", re.IGNORECASE)
 _CHECK_NAME = re.compile(r"h|h[\d_]\w*|pcm|(parity|check)\w*", re.IGNORECASE)
-
-
 _ROLE = re.compile(r"parity|generator", re.IGNORECASE)
 _MOST_LISTED = 8
 

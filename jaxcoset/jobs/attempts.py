@@ -38,7 +38,7 @@ class Promise(NamedTuple):
     evidence: str  # "exact", "sampled" or "ensemble"
 
 
-class Candidate(NamedTuple):
+class Attempted(NamedTuple):
     """A code, with all that is known of it."""
 
     code: Code
@@ -58,7 +58,7 @@ class PlainAttempt:
         self._is_drawn = is_drawn or not lengths.is_measured(self._problem)
         self._maker = self._maker_of(request.seed)
 
-    def run(self, update: Update) -> Candidate:
+    def run(self, update: Update) -> Attempted:
         """Make the code and measure it."""
         request = self._request
         if self._is_drawn:
@@ -75,13 +75,13 @@ class PlainAttempt:
         # The search chose by samples of its own, so these are fresh.
         return self.measured(Sampling(None, request.seed, part(update, making, 1)))
 
-    def so_far(self) -> Candidate:
+    def so_far(self) -> Attempted:
         """The best code so far, measured in haste."""
         if self._is_drawn:
             return self.measured(None)
         return self.measured(Sampling(_INTERRUPTED_SAMPLES, self._request.seed))
 
-    def measured(self, sampling: Sampling | None) -> Candidate:
+    def measured(self, sampling: Sampling | None) -> Attempted:
         """The maker's best code, with its promise."""
         request, problem, best = self._request, self._problem, self._maker.best()
         matrix = best.small_side
@@ -96,7 +96,7 @@ class PlainAttempt:
         if meter is not None and not (promises and request.leak is not None):
             loss_terms = None if problem.metric.from_weights else terms
             promises.append(_measured(request, meter, loss_terms))
-        return Candidate(code, best.strategy, self._maker.trace(), min(promises), terms, meter)
+        return Attempted(code, best.strategy, self._maker.trace(), min(promises), terms, meter)
 
     def _maker_of(self, seed: int) -> Maker:
         if self._is_drawn:
@@ -112,7 +112,7 @@ class NestedAttempt:
         self._rng = np.random.default_rng(request.seed)
         self._code = self._drawn()
 
-    def run(self, update: Update) -> Candidate:
+    def run(self, update: Update) -> Attempted:
         """Check the draw for light codewords, and measure it."""
         request = self._request
         for _ in range(_MOST_DRAWS):
@@ -129,18 +129,18 @@ class NestedAttempt:
             return found
         raise RuntimeError(f"{_MOST_DRAWS} random codes in a row failed their check")
 
-    def so_far(self) -> Candidate:
+    def so_far(self) -> Attempted:
         """The draw, unchecked."""
         link = self._link
         strategy = "random" if link.errors is None else "random in BCH"
         promise = _ensemble(self._request, link.n, link.kappa)
-        return Candidate(self._code, strategy, trace_of([]), promise, None, None, link)
+        return Attempted(self._code, strategy, trace_of([]), promise, None, None, link)
 
     def _drawn(self) -> NestedCode:
         return NestedCode(*nested_generators(self._link, self._request.k, self._rng))
 
 
-def is_refuted(request: Request, found: Candidate) -> bool:
+def is_refuted(request: Request, found: Attempted) -> bool:
     """Whether a random code is seen to leak more than its draw promised."""
     assert found.meter is not None
     return found.meter.at(request.hardest_eps).loss.lower > found.promise.bound

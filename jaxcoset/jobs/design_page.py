@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from jaxcoset.channels import Channel, eves_channels
+from jaxcoset.channels import Channel
 from jaxcoset.text.labels import EVIDENCE, LABELS, number
 from jaxcoset.text.page import Page, Table
 
@@ -19,7 +19,7 @@ _GROUNDS = {
 
 def design_page(found: "Design", saving: str | None = None) -> Page:
     """The promise, the code beside the bounds, and its report."""
-    code, eves = found.code, eves_channels(None if found.eve else found.eps, found.eve, None)
+    code, eves = found.code, found._eves
     page: Page = []
     if found.interrupted:
         page.append("The design was interrupted. This is the best code so far.")

@@ -16,7 +16,7 @@ from jaxcoset.channels import Channel, eves_channels, law_of
 from jaxcoset.codes.nested import Code, with_provenance
 from jaxcoset.inputs.size import Size
 from jaxcoset.jobs import lengths
-from jaxcoset.jobs.attempts import Candidate
+from jaxcoset.jobs.attempts import Attempted
 from jaxcoset.jobs.design_page import design_page
 from jaxcoset.jobs.makers import Trace
 from jaxcoset.jobs.makers.outcome import counted
@@ -86,9 +86,13 @@ class Design(Shown, Generic[Made]):
     @cached_property
     def report(self) -> Report:
         """Every figure of the code on Eve's channels. It is measured on first use."""
-        eves = eves_channels(None if self.eve else self.eps, self.eve, None)
-        meter = self._meter or meter_of(self.code, Sampling())
+        meter, eves = self._meter or meter_of(self.code, Sampling()), self._eves
         return report_of(meter, eves, (len(eves),) if len(eves) > 1 else ())
+
+    @property
+    def _eves(self) -> tuple[Channel, ...]:
+        # A pickle of the first release has `eps` alone.
+        return eves_channels(None if self.eve else self.eps, self.eve, None)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_meter": None}
@@ -97,7 +101,7 @@ class Design(Shown, Generic[Made]):
         return design_page(self)
 
 
-def design_of(request: Request, found: Candidate, *, interrupted: bool) -> Design:
+def design_of(request: Request, found: Attempted, *, interrupted: bool) -> Design:
     """Set a code beside the bounds, and record the request and the evidence in it."""
     # The linear program loads SciPy, which a refusal should not wait for.
     from jaxcoset.analysis.bounds import best_lower_bound
@@ -151,7 +155,7 @@ def _rounded_up(bound: Decimal) -> float:
     return max(float(bound), math.ulp(0))
 
 
-def _measured_value(request: Request, found: Candidate) -> tuple[Decimal, str]:
+def _measured_value(request: Request, found: Attempted) -> tuple[Decimal, str]:
     if found.meter is None:
         with precise.digits(40):
             most = (
@@ -165,7 +169,7 @@ def _measured_value(request: Request, found: Candidate) -> tuple[Decimal, str]:
     return sums.geometric_mean([one.value for one in each]), evidence
 
 
-def _is_optimal(problem: Problem, found: Candidate) -> bool:
+def _is_optimal(problem: Problem, found: Attempted) -> bool:
     if not fits_table(problem, problem.metric):
         return False
     known = proven_optimum(problem.metric, problem.n, problem.dimension)
@@ -188,7 +192,7 @@ def _nested_lower_bound(request: Request, problem: Problem) -> Decimal:
         return goal.figure_of(problem, [loss * Decimal(2).ln() for loss in losses])
 
 
-def _provenance(request: Request, found: Candidate, interrupted: bool) -> dict[str, Any]:
+def _provenance(request: Request, found: Attempted, interrupted: bool) -> dict[str, Any]:
     stated = {
         "leak": request.leak,
         "bob": request.bob and str(request.bob),

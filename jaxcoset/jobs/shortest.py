@@ -7,7 +7,7 @@ from jaxcoset.algebra import precise
 from jaxcoset.analysis.meters import Sampling
 from jaxcoset.inputs.size import Size
 from jaxcoset.jobs import lengths
-from jaxcoset.jobs.attempts import Candidate, PlainAttempt
+from jaxcoset.jobs.attempts import Attempted, PlainAttempt
 from jaxcoset.problems.request import Request, longest_design
 from jaxcoset.text.progress import Update, part
 
@@ -26,17 +26,17 @@ class Shortest:
     def __init__(self, request: Request) -> None:
         self._request, self._leak = request, Decimal(request.leak or 0)
         self._lengths, self._longest = lengths.lengths_for(request), longest_design(request.k)
-        self._tried: dict[int, tuple[PlainAttempt, Candidate]] = {}
+        self._tried: dict[int, tuple[PlainAttempt, Attempted]] = {}
         first = min(self._lengths.mean, self._longest)
         self._first = first if self._is_measured(first) else self._lengths.guaranteed
         self._attempt = self._attempt_at(self._first)
 
-    def run(self, update: Update) -> Candidate:
+    def run(self, update: Update) -> Attempted:
         """The shortest code that meets the leak."""
         n: int | None = self._first
         if not self._is_measured(self._first):
             return self._attempt.run(update)
-        is_quick = min(self._request.k, self._first - self._request.k) <= _QUICK_DIMENSION
+        is_quick = self._is_quick(self._first)
         most = _MOST_QUICK_DESIGNS if is_quick else _MOST_DESIGNS
         while n is not None and (len(self._tried) < most or not self._meeting()):
             if self._tried:
@@ -53,12 +53,12 @@ class Shortest:
                 return found
         return self._guaranteed(update)
 
-    def so_far(self) -> Candidate:
+    def so_far(self) -> Attempted:
         """The shortest code that has met the leak, or else the one in the making."""
         meeting = self._meeting()
         return self._tried[meeting[0]][1] if meeting else self._attempt.so_far()
 
-    def _guaranteed(self, update: Update) -> Candidate:
+    def _guaranteed(self, update: Update) -> Attempted:
         """A random code, where no measured one met the leak."""
         n = self._lengths.guaranteed
         if n > self._longest:
@@ -69,11 +69,12 @@ class Shortest:
     def _is_measured(self, n: int) -> bool:
         return lengths.is_measured(Size(n, n - self._request.k))
 
+    def _is_quick(self, n: int) -> bool:
+        return Size(n, n - self._request.k).dimension <= _QUICK_DIMENSION
+
     def _attempt_at(self, n: int) -> PlainAttempt:
-        is_quick = min(self._request.k, n - self._request.k) <= _QUICK_DIMENSION
-        return PlainAttempt(
-            self._request, n, self._request.effort * (1 if is_quick else _EFFORT_SHARE)
-        )
+        share = 1 if self._is_quick(n) else _EFFORT_SHARE
+        return PlainAttempt(self._request, n, self._request.effort * share)
 
     def _bits_over(self, n: int) -> float:
         """log2 of a tried length's bound over the leak."""

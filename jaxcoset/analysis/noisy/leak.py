@@ -16,7 +16,7 @@ from jaxcoset.analysis.noisy import posteriors
 from jaxcoset.analysis.noisy.flips import leak_on_flips
 from jaxcoset.analysis.sampled.limits import LEAST_DEVIATIONS, limits_of, sampled_part
 from jaxcoset.analysis.sampled.tally import GROUPS
-from jaxcoset.channels import BinarySymmetric, Channel, Erasure, Law, law_of
+from jaxcoset.channels import BinarySymmetric, Channel, Law, law_of
 from jaxcoset.codes.nested import outer_generator
 from jaxcoset.inputs import limits
 
@@ -30,10 +30,8 @@ _LEAST_SAMPLED_CHI2 = Decimal("1e-20")
 
 
 def leak_on(meter: Meter, channel: Channel) -> Leak:
-    """Every figure of the meter's code on a channel."""
+    """Every figure of the meter's code on a channel other than erasures."""
     law, code = law_of(channel), meter.code
-    if isinstance(channel, Erasure):
-        return meter.at(channel.eps)
     if law.guess_eps in (0, 1):
         return meter.at(law.guess_eps)._replace(no_leak=None, distribution=None)
     if isinstance(channel, BinarySymmetric) and code.n - code.kappa <= limits.SYNDROME_BITS:
