@@ -9,7 +9,7 @@ class SurveyTuning:
 
     # Modelled seconds of one core. They put the standard error near 1% on the classical codes.
     ordering_seconds: float = 0.4
-    listing_seconds: float = 1.25
+    listing_seconds: float = 2.6
     picking_seconds: float = 0.25  # for listing, when the weights are already known
     fewest_draws: int = 4
     most_draws: int = 2**15
