@@ -58,7 +58,7 @@ def picture(code: jc.NestedCode, trials: int) -> Figure:
 def main() -> None:
     arguments = options(__doc__).parse_args()
     trials, rows = 100 if arguments.quick else 10_000, []
-    for bob, error in [] if arguments.quick else CHECKED:
+    for bob, error in CHECKED[:1] if arguments.quick else CHECKED:
         found = jc.design(120, k=16, eps=0.9, bob=bob, error=error)
         played = jc.simulate(found.code, 0.9, bob=bob, trials=trials)
         rows.append(
