@@ -332,7 +332,7 @@ class Gaussian(_Antipodal):
         0.487
     """
 
-    _keyword, _wording = "awgn", "has Gaussian noise at Es/N0 = {} dB"
+    _keyword, _wording = "awgn", "hears BPSK in Gaussian noise at Es/N0 = {} dB"
 
     def _density(self, llrs: "Floats") -> "Floats":
         import numpy as np
@@ -373,7 +373,10 @@ class Rayleigh(_Antipodal):
         0.566
     """
 
-    _keyword, _wording = "rayleigh", "has Rayleigh fading at a mean Es/N0 of {} dB"
+    _keyword, _wording = (
+        "rayleigh",
+        "has Rayleigh fading at a mean Es/N0 of {} dB, and every bit fades anew",
+    )
 
     def _density(self, llrs: "Floats") -> "Floats":
         import numpy as np

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from typing import Any
 
 _is_forked_from_jax = False
 
@@ -23,6 +24,10 @@ def refuse_if_forked() -> None:
 
 def _note_fork() -> None:
     global _is_forked_from_jax
-    # JAX has no public way to ask this that would not start it.
-    has_run = getattr(sys.modules.get("jax._src.xla_bridge"), "backends_are_initialized", bool)
-    _is_forked_from_jax = has_run()
+    # JAX has no public way to ask this. Its private one takes a lock, which a thread that is gone
+    # may hold. So its state is only read, and if that has moved, JAX counts as having run.
+    bridge: Any = sys.modules.get("jax._src.xla_bridge")
+    try:
+        _is_forked_from_jax = bool(bridge._backends) or bridge._backend_lock.locked()
+    except AttributeError:
+        _is_forked_from_jax = "jax" in sys.modules

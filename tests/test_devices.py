@@ -154,3 +154,34 @@ def test_polar_kernels_lower_without_64_bit_types(platform):
         assert not re.search(
             r"tensor<[\dx]+(f64|u?i64)>(?![,}])", re.sub(r"dense<.*?> : tensor<\S*>", "", text)
         )
+
+
+FORKING_AT_START = """
+import os, signal, sys
+import jaxcoset as jc
+from jax._src import xla_bridge
+%s
+if not (child := os.fork()):
+    try:
+        jc.chi2([1.0], 2, 0.5)
+    except RuntimeError as error:
+        print(error, flush=True)
+    os._exit(0)
+signal.signal(signal.SIGALRM, lambda *_: os.kill(child, signal.SIGKILL))
+signal.alarm(20)
+os.wait()
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "state",
+    [
+        "xla_bridge._backend_lock.acquire()  # as a thread that starts JAX does",
+        "del xla_bridge._backends, xla_bridge.backends_are_initialized",
+    ],
+    ids=["starting", "renamed"],
+)
+def test_a_fork_never_hangs(state):
+    command = [sys.executable, "-c", FORKING_AT_START % state]
+    assert "spawn" in subprocess.run(command, capture_output=True, text=True, check=True).stdout

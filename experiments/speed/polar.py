@@ -46,7 +46,10 @@ def polar(quick: bool) -> Iterator[Line]:
         # Every word goes through the list here, which `receive` spares those that pass the CRC.
         def listed() -> object:
             return cancel_with_list(
-                code._mother_llrs(llrs[:slow_words]), code.frozen, np.zeros(n, np.uint32), LIST
+                code._mother_llrs(code.quantiser(llrs[:slow_words])),
+                code.frozen,
+                np.zeros(n, np.uint32),
+                LIST,
             )
 
         by_sionna = partial(

@@ -15,6 +15,47 @@ from jaxcoset.inputs import checks
 _SHARE_AT_EACH_END = 0.15
 
 
+def as_array(name: str, value: Any, dtype: Any = None, *, masked: float | None = None) -> NDArray:
+    """Convert any array-like, and lose nothing. A masked entry is refused, or becomes `masked`."""
+    if type(value) is np.ndarray and value.dtype.kind != "V":
+        return np.asarray(value, dtype)
+    if is_traced(value):
+        raise InputError(f"{name} must be known numbers: call this outside jit, vmap and grad")
+    if hasattr(value, "detach"):
+        # NumPy takes no torch tensor that is sparse, on a GPU, in bfloat16, or requires a gradient.
+        value = value.detach().cpu().to_dense()
+        value = value.float() if value.is_floating_point() and value.element_size() < 4 else value
+    if isinstance(value, list | tuple) and any(map(_may_lose_something, value)):
+        value = [as_array(name, row, masked=masked) for row in value]
+    elif _is_masked(value):
+        if masked is None:
+            raise InputError(f"{name} has masked entries, but every entry is needed")
+        value = value.filled(masked)
+    try:
+        array = np.asarray(value, dtype)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be an array of numbers whose rows all have one length"
+        ) from None
+    # NumPy does not count JAX's narrow types, such as bfloat16, as numbers.
+    is_narrow = array.dtype.kind == "V" and np.can_cast(array.dtype, np.float64)
+    return array.astype(np.float64) if is_narrow else array
+
+
+def is_traced(value: object) -> bool:
+    """Whether a value is unknown until a program that JAX compiles is run."""
+    jax = sys.modules.get("jax")
+    return hasattr(jax, "core") and isinstance(value, jax.core.Tracer)  # type: ignore[union-attr]
+
+
+def _is_masked(value: Any) -> bool:
+    return hasattr(value, "filled") and bool(np.any(value.mask))
+
+
+def _may_lose_something(row: Any) -> bool:
+    return isinstance(row, list | tuple) or hasattr(row, "filled") or hasattr(row, "detach")
+
+
 def as_bits(name: str, value: Any) -> Bits:
     """Convert any 0/1 array-like. Entries are never reduced modulo 2."""
     if isinstance(value, bytes | bytearray | memoryview):
@@ -24,11 +65,7 @@ def as_bits(name: str, value: Any) -> Bits:
     if hasattr(value, "toarray"):
         checks.matrix_size(value.shape[0], value.shape[-1] if value.ndim > 1 else 1, name)
         value = value.toarray()
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be an array whose rows all have one length") from None
-    array = _widened(array)
+    array = as_array(name, value)
     if array.dtype.kind not in "biufO" or (array.dtype.kind == "O" and not array.ndim):
         raise InputError(
             f"{name} must be an array of the numbers 0 and 1; got {type(value).__name__} of {array.dtype}"
@@ -59,12 +96,7 @@ def as_matrix(name: str, value: Any) -> Bits:
 
 def as_blocks(name: str, value: Any, length: int, length_name: str) -> Bits:
     """Convert blocks [..., length]. Under a trace they stay JAX's, and only their shape is known."""
-    jax = sys.modules.get("jax")
-    blocks = (
-        value.astype(np.uint8)
-        if jax and isinstance(value, jax.core.Tracer)
-        else as_bits(name, value)
-    )
+    blocks = value.astype(np.uint8) if is_traced(value) else as_bits(name, value)
     if blocks.shape[-1:] != (length,):
         raise InputError(
             f"{name} must have {length_name} = {length} bits on the last axis; got shape {blocks.shape}"
@@ -73,11 +105,8 @@ def as_blocks(name: str, value: Any, length: int, length_name: str) -> Bits:
 
 
 def as_llrs(value: Any, n: int) -> NDArray:
-    """Convert log-likelihood ratios [..., n]."""
-    try:
-        array = _widened(np.asarray(value))
-    except (TypeError, ValueError):
-        raise InputError("llrs must be an array whose rows all have one length") from None
+    """Convert log-likelihood ratios [..., n]. A masked one is an erasure."""
+    array = as_array("llrs", value, masked=0)
     if array.dtype.kind not in "if":
         raise InputError(
             f"llrs must be signed real numbers, ln P(0) / P(1); got {array.dtype}: "
@@ -108,12 +137,6 @@ def _other_than_llrs(numbers: NDArray) -> str | None:
     if most <= 255 and is_at_both_ends and not (numbers % 1).any():
         return "looks like soft bits from 0 to 255: if 255 is a sure one, pass 127.5 - values"
     return None
-
-
-def _widened(array: NDArray) -> NDArray:
-    """NumPy does not count JAX's narrow types, such as bfloat16, as numbers."""
-    is_narrow = array.dtype.kind == "V" and np.can_cast(array.dtype, np.float64)
-    return array.astype(np.float64) if is_narrow else array
 
 
 def as_generator(seed: Any) -> np.random.Generator:

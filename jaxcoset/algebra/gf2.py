@@ -1,5 +1,6 @@
 """Linear algebra over GF(2), on arrays of bits and on bits packed into limbs."""
 
+import hashlib
 import math
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -215,6 +216,16 @@ def null_space(matrix: Bits) -> Bits:
     basis[:, reduced.pivots] = reduced.rows[:, free].T
     basis[np.arange(len(free)), free] = 1
     return basis
+
+
+def own_generator(seed: int, label: str) -> np.random.Generator:
+    """A stream for drawing a code, from a hash of the seed and a label.
+
+    A promise holds only if the draw has nothing to do with the user's other matrices, which may
+    well come from `default_rng(seed)`.
+    """
+    digest = hashlib.sha256(f"jaxcoset draws {label} from seed {seed}".encode()).digest()
+    return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))
 
 
 def random_bits(shape: tuple[int, ...], rng: np.random.Generator) -> Bits:

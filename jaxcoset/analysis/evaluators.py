@@ -23,6 +23,7 @@ from jaxcoset.analysis.exact.sums import Terms
 from jaxcoset.analysis.frames import leak_behind_fec
 from jaxcoset.channels import Channel, Erasure
 from jaxcoset.codes.coset import CosetCode, redundancy_of, size_of, small_side
+from jaxcoset.codes.layers import origin_of
 from jaxcoset.codes.nested import Code, NestedCode
 from jaxcoset.inputs import limits
 from jaxcoset.metrics import CHI2
@@ -196,11 +197,11 @@ class FrameEvaluator:
     profile, lightest = None, Lightest(None, False)
 
     def __init__(self, code: CosetCode) -> None:
-        self.code = code
+        self.code, self.origin = code, origin_of(code)
 
     def at(self, eps: Probability) -> Leak:
         """Every metric on erasures."""
-        return leak_behind_fec(self.code, Erasure(float(eps)))
+        return leak_behind_fec(self.code, self.origin, Erasure(float(eps)))
 
     def weight_distribution(self) -> None:
         return None

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcoset.algebra.binomial import Floats
+from jaxcoset.algebra.bits import as_array
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.analysis.estimate import Leak
 from jaxcoset.analysis.evaluators import Evaluator, FrameEvaluator, Sampling, evaluator_of
 from jaxcoset.analysis.exact import ranks
-from jaxcoset.analysis.frames import frame_note, leak_behind_fec
+from jaxcoset.analysis.frames import frame_notes, leak_behind_fec
 from jaxcoset.analysis.metric_values import (
     LOGGED,
     MetricValues,
@@ -23,6 +24,7 @@ from jaxcoset.analysis.metric_values import (
     weights_page,
 )
 from jaxcoset.channels import Channel, Channels, eves_channels
+from jaxcoset.codes.layers import credible_provenance
 from jaxcoset.codes.nested import Code, checked_code
 from jaxcoset.codes.provenance import default_channel_notes, loose_limit_notes
 from jaxcoset.compatibility import Picklable
@@ -219,7 +221,7 @@ def evaluate(
     """
     if checked_code(code).n > limits.LENGTH:
         raise InputError(f"the code has n = {code.n}, past the limit of 2^20 for evaluate")
-    given = None if eps is None else np.asarray(eps, object)
+    given = None if eps is None else as_array("eps", eps, object)
     channels = eves_channels(None if given is None else given.ravel(), eve, code.k / code.n)
     shape: tuple[int, ...] = (len(channels),) if isinstance(eve, list | tuple) else ()
     if given is not None:
@@ -228,18 +230,19 @@ def evaluate(
     with progress_bar(progress, "Measuring") as update:
         report = report_of(evaluator_of(code, Sampling(samples, seed, update)), channels, shape)
     is_default = eps is None and eve is None
-    notes = default_channel_notes(code.provenance, code.k / code.n) if is_default else []
+    provenance = credible_provenance(code)
+    notes = default_channel_notes(provenance, code.k / code.n) if is_default else []
     for channel, metrics in report._by_channel:
         if (upper := metrics.upper_bounds.get("equivocation_loss")) is not None:
             lower = metrics.lower_bounds["equivocation_loss"]
-            notes += loose_limit_notes(code.provenance, channel, lower, upper)
+            notes += loose_limit_notes(provenance, channel, lower, upper)
     return replace(report, warnings=(*notes, *report.warnings))
 
 
 def leak_of(evaluator: Evaluator, channel: Channel) -> Leak:
     """The leak on any channel. Erasures alone load no SciPy."""
     if isinstance(evaluator, FrameEvaluator):
-        return leak_behind_fec(evaluator.code, channel)
+        return leak_behind_fec(evaluator.code, evaluator.origin, channel)
     if channel._only_erases:
         return evaluator.at(channel.equivalent_eps)
 
@@ -296,7 +299,11 @@ def report_of(
             for channel, metrics in by_channel.items()
             for text in metrics.warnings
         )
-        + ((frame_note(evaluator.code),) if isinstance(evaluator, FrameEvaluator) else ()),
+        + (
+            frame_notes(evaluator.code, evaluator.origin)
+            if isinstance(evaluator, FrameEvaluator)
+            else ()
+        ),
         lightest_weight=evaluator.lightest.weight,
         lightest_weight_is_proven=evaluator.lightest.is_proven,
         generalized_hamming_weights=None

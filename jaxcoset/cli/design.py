@@ -69,8 +69,12 @@ def design(
         ),
     ] = None,
     risk: Annotated[
-        str, Option(metavar="SHARE", help="The share of random draws that may leak more.")
-    ] = str(DEFAULT_RISK),
+        str | None,
+        Option(
+            metavar="SHARE",
+            help=f"The largest chance that the promise is false.  [default: {DEFAULT_RISK} for a draw]",
+        ),
+    ] = None,
     metric: options.Metric = "chi2",
     method: Annotated[
         str,
@@ -103,7 +107,7 @@ def design(
         leak=options.small_number("--leak", leak),
         bob=None if bob is None else parsed_channel("--bob", bob),
         error=options.small_number("--error", error),
-        risk=options.small_number("--risk", risk),
+        risk=options.small_number("--risk", risk) or DEFAULT_RISK,
         fec=None if fec is None else options.frame(fec),
         outer=outer,
     )

@@ -165,11 +165,12 @@ def read_aloud(
     `at_default` says that the figures to come are at the default `eps`.
     """
     options.check_inputs([file])
+    from jaxcoset.codes.layers import credible_provenance
     from jaxcoset.formats.reading import read_file
 
     code, is_check, name, notes = read_file(file, parity_check, matrix)
     if at_default:
-        notes += tuple(default_channel_notes(code.provenance, code.k / code.n))
+        notes += tuple(default_channel_notes(credible_provenance(code), code.k / code.n))
     side = "parity_check" if is_check else "generator"
     read_as = "nested" if isinstance(code, jc.NestedCode) else side
     frame = getattr(code, "frame", None)

@@ -1,12 +1,14 @@
 """The subcommands on files and pipes: `encode`, `transmit` and `decode`. Each works in bounded memory."""
 
+import os
 import shutil
+import stat
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 from typer import Argument, Option
 
@@ -14,7 +16,7 @@ from jaxcoset.channels import parsed_channel
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.errors import InputError
-from jaxcoset.formats.atomic import write_atomically
+from jaxcoset.formats.atomic import is_stream, open_stream, write_atomically
 from jaxcoset.inputs import checks
 
 if TYPE_CHECKING:
@@ -30,7 +32,7 @@ Source = Annotated[Path | None, Argument(metavar="[INPUT]", help="By default, st
 Target = Annotated[
     Path | None,
     Option(
-        "--out", metavar="FILE", help="Written whole or not at all.  [default: standard output]"
+        "--out", metavar="FILE", help="Written whole or not at all.  [default: -, standard output]"
     ),
 ]
 Unpacked = Annotated[bool, Option("--unpacked", help="Words have one bit in each byte, not eight.")]
@@ -129,9 +131,16 @@ def decode(
 
 
 def _code_for(file: Path, source: Path | None, out: Path | None, parity_check: bool) -> "Code":
-    options.check_inputs([file] if source is None or str(source) == "-" else [file, source])
-    if out is not None:
+    options.check_inputs([file] if _is_standard(source) else [file, source or file])
+    if out is not None and not _is_standard(out) and not is_stream(out):
         checks.output_path(out, [out.suffix.lower()])
+    written = _regular_file(out, sys.stdout)
+    if written is not None and written == _regular_file(file, None):
+        raise InputError(f"the output would overwrite {file}, the code in use: name another file")
+    # A named file is replaced only at the end, so it may be the input too.
+    grows = out is None or _is_standard(out) or is_stream(out)
+    if grows and written is not None and written == _regular_file(source, sys.stdin):
+        raise InputError("the output goes into the input file, which would never end: name another")
     from jaxcoset.formats.reading import read_file
 
     reading = read_file(file, parity_check, None)
@@ -139,14 +148,30 @@ def _code_for(file: Path, source: Path | None, out: Path | None, parity_check: b
     return reading.code
 
 
+def _is_standard(path: Path | None) -> bool:
+    """Whether a name stands for standard input or output."""
+    return path is None or str(path) == "-"
+
+
+def _regular_file(path: Path | None, standard: TextIO | None) -> tuple[int, int] | None:
+    """What tells a regular file from every other, whatever its name. None for a pipe or a device."""
+    try:
+        found = (
+            os.fstat(standard.fileno()) if standard and _is_standard(path) else os.stat(str(path))
+        )
+    except (OSError, ValueError):
+        return None
+    return (found.st_dev, found.st_ino) if stat.S_ISREG(found.st_mode) else None
+
+
 def _refuse_a_terminal(out: Path | None) -> None:
-    if out is None and sys.stdout.isatty():
+    if _is_standard(out) and sys.stdout.isatty():
         raise InputError("the output is binary: send it to a pipe or a file, or pass --out")
 
 
 def _chunks(source: Path | None, size: int) -> Iterator[bytes]:
     """Pieces of the input. Only the last is short."""
-    is_piped = source is None or str(source) == "-"
+    is_piped = _is_standard(source)
     if is_piped and sys.stdin is None:
         raise InputError("standard input is closed: name an input file")
     try:
@@ -189,11 +214,11 @@ def _words(source: Path | None, n: int, unpacked: bool) -> Iterator["NDArray"]:
 
 
 def _write(out: Path | None, chunks: Iterable[bytes], *, all_or_nothing: bool = False) -> None:
-    if out is not None and (out.is_file() or not out.exists()):
-        write_atomically(out, chunks)
+    named = None if _is_standard(out) else out
+    if named is not None and not is_stream(named):
+        write_atomically(named, chunks)
         return
-    # A device or a named pipe must be written to, and not replaced.
-    with nullcontext(sys.stdout.buffer) if out is None else open(out, "wb") as stream:
+    with nullcontext(sys.stdout.buffer) if named is None else open_stream(named) as stream:
         if not all_or_nothing:
             stream.writelines(chunks)
             return

@@ -5,13 +5,14 @@ import math
 import secrets
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcoset.algebra.bits import as_blocks, as_llrs
+from jaxcoset.algebra.bits import as_blocks, as_llrs, is_traced
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes import padding
 from jaxcoset.errors import InputError
@@ -59,7 +60,7 @@ class SecrecyCode(ABC):
             [1, 0, 1]
         """
         messages = as_blocks("messages", messages, self.k, "k")
-        return self._words(messages, _randomness(random_bits, (*messages.shape[:-1], self.kappa)))
+        return self._words(messages, _randomness(random_bits, messages, self.kappa))
 
     def encode_bytes(self, data: bytes) -> Bits:
         """Hide bytes in as many words as they need, with fresh random bits for each.
@@ -156,15 +157,33 @@ def joined(*blocks: Any) -> Any:
 
 
 def _is_tracing() -> bool:
-    # A constant message shows no sign of a trace, and JAX has no public way to ask.
-    core = sys.modules.get("jax._src.core")
-    return core is not None and not core.trace_state_clean()
+    """Whether JAX is tracing. A constant message shows no sign of that."""
+    return "jax" in sys.modules and _trace_test()()
 
 
-def _randomness(given: ArrayLike | None, shape: tuple[int, ...]) -> Bits:
+@cache
+def _trace_test() -> Callable[[], bool]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    import jax
+    import jax.extend.core
+
+    # The function moved in JAX 0.10.
+    for module in (jax.extend.core, jax.core):
+        if state := getattr(module, "get_opaque_trace_state", None):
+            # A trace belongs to its thread, so a new thread has none.
+            with ThreadPoolExecutor(1) as thread:
+                untraced = thread.submit(state, convention="flax").result()
+            return lambda: state(convention="flax") != untraced
+    # Slower, and it starts JAX, but it cannot go away: under jit every result is a tracer.
+    return lambda: is_traced(jax.lax.add(0, 0))
+
+
+def _randomness(given: ArrayLike | None, messages: Bits, kappa: int) -> Bits:
     """An encoder's random bits: the given ones, checked, or fresh ones from the operating system."""
+    shape = (*messages.shape[:-1], kappa)
     if given is None:
-        if _is_tracing():
+        if not isinstance(messages, np.ndarray) or _is_tracing():
             raise InputError(
                 "under jit or vmap, encode needs random_bits: bits that are drawn during a trace "
                 "would repeat in every call, which voids the secrecy. Draw them outside, with secrets"

@@ -124,8 +124,9 @@ class NestedCode(SecrecyCode):
     def receive(self, llrs: ArrayLike) -> Received:
         """Decode what came out of Bob's channel.
 
-        With erasures alone, `ok` is never true of a wrong message. With errors it can be, when the
-        noise takes a word near to another codeword. `Design.error_bound` counts those words too.
+        `ok` is never true if the positions that are not erased cannot determine the message, nor
+        of a wrong message if their signs are right. With errors it can be, when the noise
+        takes a word near to another codeword. `Design.error_bound` counts those words too.
 
         Args:
             llrs: ln P(0) / P(1) of each bit, of shape (..., n). A positive number favours 0, zero

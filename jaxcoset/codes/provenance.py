@@ -34,7 +34,7 @@ def default_channel_notes(provenance: dict[str, Any], default_eps: float) -> lis
     flags = " ".join(f"--eve {eve}" for eve in eves)
     notes = [
         f"the figures are for the default, erasures at eps = k/n = {default_eps:.4g}, but this code was "
-        f"designed for Eve on {' and '.join(map(str, eves))}: pass {flags} (in Python, eve=)"
+        f"designed for Eve on {' or '.join(map(str, eves))}: pass {flags} (in Python, eve=)"
     ]
     bound, grounds = promised_loss(provenance), _grounds(provenance)
     if bound is not None and grounds is not None:

@@ -211,7 +211,7 @@ def _row(
     code = (
         None
         if has_failed.all()
-        else round_to_code(history[final.argmin(), -1], n, parity_check=of_checks)
+        else round_to_code(corner(history[final.argmin(), -1]), n, parity_check=of_checks)
     )
     best, median = float(final.min()), float(np.median(final))
     return OptimizerRow(name, best, median, seconds, code, int(has_failed.sum()), relaxed, rounded)

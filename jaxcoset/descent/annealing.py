@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxcoset.descent.noise import normal_noise, seeds_of
 from jaxcoset.inputs import checks
-from jaxcoset.objectives.arguments import checked_scalar, is_traced
+from jaxcoset.objectives.arguments import checked_key, checked_scalar, is_traced
 
 
 class AnnealingState(NamedTuple):
@@ -52,6 +52,7 @@ def annealed_momentum(
         >>> jc.evaluate(jc.round_to_code(path.q, 8)).lightest_weight
         4
     """
+    checked_key(key)
     if not is_traced(steps):
         checks.whole_number("steps", steps, 1, 2**30)
     for name, value in (("learning_rate", learning_rate), ("momentum", momentum), ("noise", noise)):

@@ -113,7 +113,7 @@ def optax_solver(
         A `Solver`, which works in JAX's default float.
 
     Example:
-        >>> solver = jc.optax_solver(jc.chi2, optax.sgd(1.0), 8, 4, 0.5, steps=10)
+        >>> solver = jc.optax_solver(jc.chi2, optax.adam(0.1), 8, 4, 0.5, steps=10)
         >>> round(float(solver.step(solver.init(jax.random.key(0)))[1].radius), 2)
         0.15
     """
@@ -162,7 +162,7 @@ def optimize(
         >>> def run(rate):
         ...     key, tuning = jax.random.key(0), {"learning_rate": rate}
         ...     return jc.optimize(jc.chi2, optax.adam, 8, 4, 0.5, key, hyperparameters=tuning)
-        >>> jax.vmap(run)(np.array([0.01, 0.1])).converged.tolist()
+        >>> jax.vmap(run)(np.array([0.03, 0.1])).converged.tolist()
         [True, True]
     """
     solver = optax_solver(

@@ -54,6 +54,11 @@ def built(given: Any, hyperparameters: dict[str, Array]) -> optax.GradientTransf
                 f"the optimizer has no injected {missing[0]}: pass the function that builds it, "
                 "such as optax.adam, or build it with optax.inject_hyperparams"
             )
+        if scheduled := sorted(hyperparameters.keys() & getattr(memory, "hyperparams_states", {})):
+            raise InputError(
+                f"the optimizer's {scheduled[0]} is a schedule, which would overwrite the value in "
+                "hyperparameters: inject a number, or pass a function that builds the schedule from it"
+            )
         return memory._replace(hyperparams=injected | hyperparameters)
 
     return optax.GradientTransformationExtraArgs(init, optax.with_extra_args_support(given).update)

@@ -1,5 +1,6 @@
 """What a descent or an optimizer returns, and the code that it rounds to."""
 
+import warnings
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple, overload
@@ -10,8 +11,9 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxcoset.algebra import columns
+from jaxcoset.algebra.bits import as_array
 from jaxcoset.codes.coset import CosetCode
-from jaxcoset.errors import InputError
+from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.inputs.checks import checked_size
 from jaxcoset.objectives.arguments import kappa_of
 
@@ -65,7 +67,7 @@ def round_to_code(q: ArrayLike, n: int, *, parity_check: bool = ...) -> Any: ...
 
 
 def round_to_code(q: ArrayLike, n: int, *, parity_check: bool = False) -> Any:
-    """Return the code of length `n` that is nearest to the shares `q`.
+    """Return the code of length `n` that is nearest to the shares `q`. Call it outside `jit`.
 
     Args:
         q: The share of the generator's columns that equal each nonzero vector, (..., 2**kappa - 1).
@@ -73,13 +75,14 @@ def round_to_code(q: ArrayLike, n: int, *, parity_check: bool = False) -> Any:
         parity_check: Whether q describes the parity-check matrix, as for `parity_check_chi2`.
 
     Returns:
-        A code whose matrix has full rank. For a batch, a list of them, nested as its axes are.
+        A code whose matrix has full rank. If that takes other columns than the nearest, there is an
+        `InputWarning`. For a batch, a list of codes, nested as its axes are.
 
     Example:
         >>> jc.round_to_code([0.5, 0.25, 0.25], 4).generator_matrix.tolist()
         [[1, 1, 0, 1], [0, 0, 1, 1]]
     """
-    shares = np.asarray(q, np.float64)
+    shares = as_array("q", q, np.float64)
     if shares.ndim > 1:
         return [round_to_code(one, n, parity_check=parity_check) for one in shares]
     size = checked_size(n, kappa_of(shares.shape))
@@ -88,5 +91,14 @@ def round_to_code(q: ArrayLike, n: int, *, parity_check: bool = False) -> Any:
             "q must be finite, with at least one positive entry; if it comes from a descent, "
             "see the path's status"
         )
+    nearest = columns.rounded_counts(shares, size.n)
+    counts = columns.with_full_rank(nearest)
+    if changed := int(np.maximum(counts - nearest, 0).sum()):
+        warnings.warn(
+            f"the columns nearest to q have rank {size.kappa - changed}, not {size.kappa}, "
+            f"so {changed} of them had to be replaced",
+            InputWarning,
+            stacklevel=2,
+        )
     build = CosetCode.from_parity_check if parity_check else CosetCode
-    return build(columns.matrix_of(columns.with_full_rank(columns.rounded_counts(shares, size.n))))
+    return build(columns.matrix_of(counts))

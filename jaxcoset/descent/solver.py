@@ -12,13 +12,14 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxcoset.algebra.bits import as_array
 from jaxcoset.descent.geometry import Box, box_of
 from jaxcoset.descent.path import DescentPath
 from jaxcoset.descent.sphere import project, radius_of
 from jaxcoset.descent.surrogates import Direct, Objective, Surrogate, surrogate_for
 from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.inputs import checks, limits
-from jaxcoset.objectives.arguments import checked_length, checked_scalar, is_traced
+from jaxcoset.objectives.arguments import checked_key, checked_length, checked_scalar, is_traced
 
 STATIC = {"static": True}  # marks a field that shapes the compiled program
 _START_TOLERANCE = 1e-3  # of the constraints on n q: far above float32's rounding
@@ -82,7 +83,7 @@ class Solver(ABC):
             >>> bool(solver.init(jax.random.key(0), start=np.arange(1, 8) // 4 / 4).done)
             True
         """
-        return _init(self, key, self._checked_start(start))
+        return _init(self, checked_key(key), self._checked_start(start))
 
     def step(self, state: SolverState) -> tuple[SolverState, SolverInfo]:
         """Take one gradient. Pure: use it under `jit`, `vmap` and `lax.scan`.
@@ -136,7 +137,7 @@ class Solver(ABC):
                 f"start must be a q of shape ({points},), such as code.q; got shape {np.shape(start)}"
             )
         if not (is_traced(start) or is_traced(self._n)):
-            q, n = np.asarray(start, float), float(self._n)
+            q, n = as_array("start", start, float), float(self._n)
             if not abs(q.sum() - 1) < _START_TOLERANCE:
                 raise InputError(f"start must be shares that sum to one; they sum to {q.sum():.6g}")
             if np.abs(n * q - n // points - 0.5).max() > 0.5 + _START_TOLERANCE:

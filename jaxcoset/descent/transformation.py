@@ -13,6 +13,7 @@ from jaxcoset.descent.run import STEPS_PER_GRADIENT
 from jaxcoset.descent.step import Settings, State, checked_settings, init, take_round
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks
+from jaxcoset.objectives.arguments import checked_key
 
 
 def descent_transformation(
@@ -49,6 +50,7 @@ def descent_transformation(
         >>> round(float(optax.apply_updates(q, updates).sum()), 5)
         1.0
     """
+    checked_key(key)
     steps = checks.whole_number("steps_per_gradient", steps_per_gradient, 1)
     settings = checked_settings(
         n, jnp.result_type(float), step, smoothing, fluctuation_target, noise

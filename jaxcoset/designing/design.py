@@ -109,7 +109,8 @@ def design(
         leak: The most equivocation loss to allow in a word, in bits. The length is then found.
         bob: Bob's channel, if it has noise too. The code is then a `NestedCode`.
         error: The largest share of words that Bob may lose or get wrong.
-        risk: If the code is a random draw, the largest share of draws that may break the promise.
+        risk: The largest share of random draws that may break the promise. A bound from samples has
+            a risk of 0.05, so if you state a lower one, a code that cannot be counted is drawn.
         fec: The bits sent and the information bits of a frame of your own linear FEC, in place of
             `n` and `bob`. A word is then the FEC's input, and `k` by default the most that fit.
         outer: With `bob`, the family that corrects his errors: "bch", "polar" or "random". The
@@ -162,6 +163,6 @@ def _job_for(request: Request, update: Update) -> RandomDraw | SearchAtLength | 
         return RandomDraw(request, request.fec[1])
     if request.n is None:
         return ShortestSearch(request)
-    if lengths.is_measured(request.problem(request.n)):
+    if lengths.is_measured(request, request.n):
         return SearchAtLength(request, request.n, request.effort)
     return RandomDraw(request, request.n)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxcoset.algebra import gf2
 from jaxcoset.analysis.evaluators import Sampling, evaluator_of
 from jaxcoset.codes.coset import plain_code
+from jaxcoset.codes.layers import drawn_layer
 from jaxcoset.codes.nested import NestedCode
 from jaxcoset.codes.outer.family import OuterCode, Rated
 from jaxcoset.designing.promise import Candidate, measured_promise, promise_of_draw
@@ -28,7 +29,7 @@ class RandomDraw:
 
     def __init__(self, request: Request, n: int, outer: Rated | None = None) -> None:
         self._request, self._n, self._outer = request, n, outer
-        self._rng = np.random.default_rng(request.seed)
+        self._rng = gf2.own_generator(request.seed, f"a code of {request.k} x {n}")
         self._candidate = self._drawn()
 
     def run(self, update: Update) -> Candidate:
@@ -42,7 +43,7 @@ class RandomDraw:
             if evaluator.at(request.hardest_eps).loss.lower <= drawn.promise.bound:
                 measured = measured_promise(request, evaluator)
                 # A stated leak or risk is promised by the draw, whose odds are better than a sample's.
-                takes_samples = request.leak is None and request.risk >= limits.DEFAULT_RISK
+                takes_samples = request.leak is None and request.accepts_samples
                 can_replace = takes_samples or measured.evidence == Evidence.EXACT
                 promise = min(drawn.promise, measured) if can_replace else drawn.promise
                 return drawn._replace(promise=promise, evaluator=evaluator)
@@ -72,11 +73,11 @@ class RandomDraw:
                 nested, _STRATEGIES.get(outer.code.family, "random"), promise, outer=outer
             )
         size = Size(n, n - request.k)
+        if request.fec is not None:
+            promise = promise_of_draw(request, request.fec[0], size.kappa, is_uniform=False)
+            return Candidate(drawn_layer(request.fec, request.k, request.seed), "random", promise)
         code = plain_code(size, gf2.random_basis(size.dimension, n, self._rng)[0])
-        code._frame, sent = request.fec, request.fec[0] if request.fec else n
-        return Candidate(
-            code, "random", promise_of_draw(request, sent, size.kappa, is_uniform=not request.fec)
-        )
+        return Candidate(code, "random", promise_of_draw(request, n, size.kappa, is_uniform=True))
 
 
 def _nested_draw(outer: OuterCode, k: int, rng: np.random.Generator) -> NestedCode:

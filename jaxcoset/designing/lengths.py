@@ -1,6 +1,7 @@
 """The lengths that a request needs, from bounds alone. Nothing here loads JAX, so a refusal is quick."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from jaxcoset.text.progress import Update, ignore
 
 _UNREACHABLE = 2**60
 _SEARCH_GAIN = 1.01
+_NEARLY_PERFECT = 0.9  # a capacity
 _LOOKED_AT = 2**32  # the longest link that a refusal can name
 
 
@@ -79,9 +81,7 @@ def lengths_for(request: Request) -> Lengths:
     size = Size(mean, mean - k)
     # A search that only samples can vouch for gains at most about 1% on the mean of random codes.
     can_search = size.has_exact_weights or (
-        is_measured(size)
-        and guaranteed > _SEARCH_GAIN * mean
-        and request.risk >= limits.DEFAULT_RISK
+        is_measured(request, mean) and guaranteed > _SEARCH_GAIN * mean
     )
     first_search = min(mean, guaranteed, longest) if can_search else None
     if (
@@ -91,28 +91,68 @@ def lengths_for(request: Request) -> Lengths:
     return Lengths(shortest, guaranteed, first_search)
 
 
-def is_measured(size: Size) -> bool:
-    """Whether a design of this size rests on its own figures, and not on those of its draw."""
-    return size.has_exact_weights or size.n <= limits.SHORT_CODE_LENGTH
+def is_measured(request: Request, n: int) -> bool:
+    """Whether a design of this length rests on its own figures, and not on those of its draw."""
+    can_be_sampled = n <= limits.SHORT_CODE_LENGTH and request.accepts_samples
+    return can_be_sampled or Size(n, n - request.k).has_exact_weights
 
 
 def too_long(request: Request, needed: str, longest: int) -> InputError:
     """The refusal of a request that needs a longer code than can be designed."""
     return InputError(
         f"k = {request.k} with a leak of {request.leak:.3g} needs {needed}, past the limit of "
-        f"{longest}: split the message into blocks, or allow a larger leak"
+        f"{longest}: {_remedy(request)}"
     )
+
+
+def _remedy(request: Request) -> str:
+    """Splitting the message helps only if a shorter one fits."""
+    one_bit, bob = replace(request, k=1, effort=0), request.bob
+    if request.k > 1 and _fits(one_bit):
+        return f"split the message into blocks, or allow {'more errors or ' if bob else ''}a larger leak"
+    eve = max(request.eves, key=lambda one: one.capacity)
+    room = (bob.capacity if bob else 1) - eve.capacity
+    if bob is None or eve.capacity > _NEARLY_PERFECT:
+        cause = f"Eve's channel, {eve}, is nearly perfect"
+    else:
+        cause = f"Bob's channel, {bob}, is too little better than Eve's, {eve}"
+    return (
+        f"not even one message bit fits, since {cause}, which leaves a secrecy capacity of "
+        f"{room:.2g} bits for each bit sent. It would help to make her channel worse, for example "
+        "by sending with less power"
+    )
+
+
+def _fits(request: Request) -> bool:
+    if request.bob is None:
+        n = longest_design(request.k)
+        return draw_meets(request, n, n - request.k, is_uniform=True)
+    is_in_reach = (ideal_length(request) or 0) <= limits.LONG_CODE_LENGTH
+    return is_in_reach and _shortest_outer_code(request, _need_of(request)) is not None
+
+
+def _need_of(request: Request, update: Update = ignore) -> Reliability:
+    assert request.bob is not None
+    assert request.error is not None
+    return Reliability(
+        request.bob, request.k, request.error, request.risk, request.effort, request.seed, update
+    )
+
+
+def _shortest_outer_code(request: Request, need: Reliability) -> Rated | None:
+    best: Rated | None = None
+    first = max(request.k + 1, shortest_possible(request) or 0)
+    for family in _families_for(need.bob, request.outer):
+        lengths = range(first, best.code.n if best else limits.LONG_CODE_LENGTH + 1)
+        is_enough = partial(_is_enough, request, family.is_uniform)
+        best = family.shortest(need, is_enough, lengths) or best
+    return best
 
 
 def outer_code_for(request: Request, update: Update = ignore) -> Rated:
     """The outer code of the greatest dimension at a given length, or else the shortest that meets the leak."""
-    assert request.bob is not None
-    assert request.error is not None
-    k, longest = request.k, limits.LONG_CODE_LENGTH
-    need = Reliability(
-        request.bob, k, request.error, request.risk, request.effort, request.seed, update
-    )
-    families = _families_for(request.bob, request.outer)
+    k, longest, need = request.k, limits.LONG_CODE_LENGTH, _need_of(request, update)
+    families = _families_for(need.bob, request.outer)
     if request.n is not None:
         found = filter(None, (family.of_length(request.n, need) for family in families))
         if (
@@ -127,12 +167,7 @@ def outer_code_for(request: Request, update: Update = ignore) -> Rated:
         about = "more than" if ideal == _LOOKED_AT else "about"
         raise too_long(request, f"n of {about} {ideal} even with an ideal outer code", longest)
 
-    best: Rated | None = None
-    for family in families:
-        lengths = range(max(k + 1, shortest), best.code.n if best else longest + 1)
-        best = (
-            family.shortest(need, partial(_is_enough, request, family.is_uniform), lengths) or best
-        )
+    best = _shortest_outer_code(request, need)
     if best is None:
         room = (
             f"an ideal one would need about n = {ideal}"
@@ -141,8 +176,7 @@ def outer_code_for(request: Request, update: Update = ignore) -> Rated:
         )
         raise InputError(
             f"the link is possible, but is past the limit of n = {longest} with a "
-            f"{' or '.join(family.family for family in families)} outer code ({room}): split the "
-            "message into blocks, or allow more errors or a larger leak"
+            f"{' or '.join(family.family for family in families)} outer code ({room}): {_remedy(request)}"
         )
     if request.n is not None:
         raise InputError(

@@ -19,7 +19,6 @@ from jaxcoset.metrics import EQUIVOCATION_LOSS
 
 # Up to this dimension the exact loss takes under a tenth of a second.
 _QUICK_LOSS_DIMENSION = 8
-_SAMPLED_RISK = 0.05
 
 
 class Promise(NamedTuple):
@@ -87,4 +86,4 @@ def measured_promise(
     loss = evaluator.at(eps).loss
     if loss.is_proven:
         return Promise(loss.upper, Evidence.EXACT)
-    return Promise(loss.upper, Evidence.SAMPLED, _SAMPLED_RISK)
+    return Promise(loss.upper, Evidence.SAMPLED, limits.SAMPLED_RISK)

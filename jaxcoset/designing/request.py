@@ -32,6 +32,7 @@ class Request:
     effort: float
     seed: int
     risk: float
+    accepts_samples: bool  # whether a bound from samples is sure enough for the stated risk
     fec: tuple[int, int] | None
     outer: str | None
 
@@ -105,6 +106,7 @@ def checked_request(
         effort=checks.real_number("effort", effort, 0, 1e6),
         seed=checks.seed(seed),
         risk=checks.real_number("risk", risk, 0, 1),
+        accepts_samples=isinstance(risk, limits.UnstatedRisk) or risk >= limits.SAMPLED_RISK,
         fec=fec,
         outer=None if outer is None else checks.one_of("outer", outer, OUTER_FAMILIES),
     )

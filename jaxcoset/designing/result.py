@@ -18,7 +18,7 @@ from jaxcoset.analysis.report import Report, leak_of, report_of
 from jaxcoset.baselines.published import published_rows
 from jaxcoset.channels import Channel, Erasure, matching_erasures
 from jaxcoset.codes.coset import CosetCode
-from jaxcoset.codes.nested import Code
+from jaxcoset.codes.nested import Code, NestedCode
 from jaxcoset.compatibility import Picklable
 from jaxcoset.designing import lengths
 from jaxcoset.designing.methods.method import Trace, counted
@@ -37,8 +37,8 @@ _AS_SENT = (
     "them. To put a code in front of your own FEC, use --fec."
 )
 _BEHIND_FEC = (
-    "The figures are for the whole link, if its FEC is linear and sends {} bits for each word, "
-    "retransmissions included."
+    "The figures are for the whole link, if its FEC is linear, was chosen without regard to this "
+    "layer's matrix, and sends {} bits for each word, retransmissions included. The risk is for one FEC."
 )
 
 
@@ -264,7 +264,13 @@ def design_page(found: Design, saving: str | None = None) -> Page:
     else:
         page.append(f"Designed a code with n = {code.n}, k = {code.k}, kappa = {code.kappa}.")
         use = _AS_SENT
-    page += [Table(_answers(found)), *_above_capacity(found), use, *filter(None, [saving])]
+    page += [
+        Table(_answers(found)),
+        *_above_capacity(found),
+        _assumed(found),
+        use,
+        *filter(None, [saving]),
+    ]
     was_minimised = found.shortest_possible is None and not (found.bob or frame)
     if not was_minimised or (found.interrupted and found.evidence == Evidence.ENSEMBLE):
         return page
@@ -287,7 +293,7 @@ def _answers(found: Design) -> list[list[str]]:
     ]
     if math.isfinite(found.loss_bound):
         bits = number(found.loss_bound, found.log2_loss_bound, 3, round_up=True)
-        where = " and ".join(map(str, found._eves))
+        where = " or ".join(map(str, found._eves))
         rows.append(
             ["leak", f"at most {bits} bits a word", f"Eve on {where}: {GROUNDS[found.evidence]}"]
         )
@@ -301,7 +307,7 @@ def _answers(found: Design) -> list[list[str]]:
         )
     if found.error_bound is not None and found.error_evidence is not None:
         share = number(found.error_bound, digits=3, round_up=True)
-        outer = f", {found.outer} outer code" * bool(found.outer)
+        outer = f", {found.code._outer.in_words()}" if isinstance(found.code, NestedCode) else ""
         rows.append(
             [
                 "error rate",
@@ -310,6 +316,17 @@ def _answers(found: Design) -> list[list[str]]:
             ]
         )
     return rows
+
+
+def _assumed(found: Design) -> str:
+    """What the promise takes the channels to be."""
+    eves = found._eves
+    assumed = f"It is assumed that Eve {', or else '.join(eve._in_words() for eve in eves)}."
+    if len(eves) > 1:
+        assumed += " The promise is for either channel alone, and not for one who combines them."
+    if found.bob is not None:
+        assumed += f" Bob {found.bob._in_words()}."
+    return assumed
 
 
 def _values(found: Design) -> Table:

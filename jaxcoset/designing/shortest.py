@@ -72,7 +72,7 @@ class ShortestSearch:
         return RandomDraw(self._request, n)
 
     def _is_measured(self, n: int) -> bool:
-        return lengths.is_measured(Size(n, n - self._request.k))
+        return lengths.is_measured(self._request, n)
 
     def _is_quick(self, n: int) -> bool:
         return Size(n, n - self._request.k).dimension <= _QUICK_DIMENSION

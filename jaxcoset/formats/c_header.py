@@ -4,16 +4,16 @@ Only numbers and a cleaned prefix go into the text, so nothing in a file's name 
 provenance can break out of an identifier or a comment.
 """
 
+import hashlib
 import re
-import textwrap
 from string import Template
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxcoset.algebra import gf2
-from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.codes.coset import CosetCode
-from jaxcoset.codes.nested import Code
+from jaxcoset.codes.nested import Code, NestedCode
 from jaxcoset.errors import InputError
 
 _LONGEST_CODE = 16384
@@ -22,13 +22,20 @@ _HEADER = Template("""\
 /* A secrecy code for the wiretap channel, written by jaxcoset.
  *
  * Bits are packed into bytes, the first bit highest. Spare bits are ignored in
- * an input and zero in an output. Nothing is allocated, and no branch or index
- * depends on a message, a word or the random bits.
+ * an input and zero in an output, and an output may overlap an input. No branch
+ * or index depends on a message, a word or the random bits.
+ *
+ * Its constant tables take $table_bytes bytes. A call takes about $stack_bytes bytes
+ * of stack, and allocates nothing.
  *
  * $use
  */
-#ifndef ${PREFIX}_JAXCOSET_H
-#define ${PREFIX}_JAXCOSET_H
+#ifndef ${PREFIX}_JAXCOSET_${fingerprint}_H
+#define ${PREFIX}_JAXCOSET_${fingerprint}_H
+
+#ifdef ${PREFIX}_WORD_BITS
+#error "another code is already named ${prefix}: write one of the two under another file name"
+#endif
 
 #include <stddef.h>
 #include <stdint.h>
@@ -40,64 +47,91 @@ _HEADER = Template("""\
 #define ${PREFIX}_MESSAGE_BYTES ((${PREFIX}_MESSAGE_BITS + 7) / 8)
 #define ${PREFIX}_RANDOM_BYTES ((${PREFIX}_RANDOM_BITS + 7) / 8)
 #define ${PREFIX}_WORD_BYTES ((${PREFIX}_WORD_BITS + 7) / 8)
+#define ${PREFIX}_PIVOT_BITS $rank
+#define ${PREFIX}_PIVOT_BYTES ((${PREFIX}_PIVOT_BITS + 7) / 8)
+#define ${PREFIX}_TABLE_BYTES $table_bytes
 
-/* A word is the sum of the rows that the message bits and then the random bits pick. */
-static const uint8_t ${prefix}_generator[][${PREFIX}_WORD_BYTES] = {
-$generator
+/* $matrix_is */
+static const uint8_t ${prefix}_matrix[] = {
+$matrix
 };
 
-/* The parities that give the message, and then those that are zero in a codeword. */
-static const uint8_t ${prefix}_checks[][${PREFIX}_WORD_BYTES] = {
-$checks
+/* The pivots are positions on which that matrix is invertible. */
+static const uint8_t ${prefix}_pivots[] = {
+$pivots
 };
 
-static const uint8_t ${prefix}_test_message[${PREFIX}_MESSAGE_BYTES] =
-$test_message;
-static const uint8_t ${prefix}_test_random[${PREFIX}_RANDOM_BYTES] =
-$test_random;
-static const uint8_t ${prefix}_test_word[${PREFIX}_WORD_BYTES] =
-$test_word;
+/* Its inverse on the pivots. */
+static const uint8_t ${prefix}_inverse[] = {
+$inverse
+};
 
-static inline void ${prefix}_add_rows(size_t first, size_t count, const uint8_t *bits, uint8_t *word)
+static const uint8_t ${prefix}_test_message[] = {
+$test_message
+};
+static const uint8_t ${prefix}_test_random[] = {
+$test_random
+};
+static const uint8_t ${prefix}_test_word[] = {
+$test_word
+};
+
+static inline unsigned ${prefix}_bit(const uint8_t *bits, size_t place)
+{
+    return (unsigned)bits[place / 8] >> (7 - place % 8) & 1u;
+}
+
+static inline void ${prefix}_flip(uint8_t *bits, size_t place, unsigned bit)
+{
+    bits[place / 8] ^= (uint8_t)(bit << (7 - place % 8));
+}
+
+/* Adds to `sum` those of `count` rows that the bits pick. */
+static inline void ${prefix}_add_rows(const uint8_t *rows, size_t count, size_t bytes,
+    const uint8_t *bits, uint8_t *sum)
 {
     for (size_t row = 0; row < count; row++) {
         /* Volatile, so that a compiler cannot turn the mask back into a branch. */
-        volatile uint8_t hidden = (uint8_t)(0u - ((unsigned)bits[row / 8] >> (7 - row % 8) & 1u));
+        volatile uint8_t hidden = (uint8_t)(0u - ${prefix}_bit(bits, row));
         const uint8_t mask = hidden;
-        for (size_t i = 0; i < ${PREFIX}_WORD_BYTES; i++)
-            word[i] ^= (uint8_t)(${prefix}_generator[first + row][i] & mask);
+        for (size_t i = 0; i < bytes; i++)
+            sum[i] ^= (uint8_t)(rows[row * bytes + i] & mask);
     }
 }
 
-static inline unsigned ${prefix}_parity(size_t row, const uint8_t *word)
+/* Adds bits to a word, on its pivots if `on_pivots` is 1, and else on its other positions. */
+static inline void ${prefix}_scatter(const uint8_t *bits, unsigned on_pivots, uint8_t *word)
 {
-    unsigned sum = 0;
-    for (size_t i = 0; i < ${PREFIX}_WORD_BYTES; i++)
-        sum ^= (unsigned)(${prefix}_checks[row][i] & word[i]);
-    sum ^= sum >> 4;
-    sum ^= sum >> 2;
-    return (sum ^ sum >> 1) & 1u;
+    for (size_t place = 0, next = 0; place < ${PREFIX}_WORD_BITS; place++)
+        if (${prefix}_bit(${prefix}_pivots, place) == on_pivots)
+            ${prefix}_flip(word, place, ${prefix}_bit(bits, next++));
 }
 
-/* The random bits must be fresh and secret for every word. The arrays must not overlap. */
+/* The reverse: adds those positions of a word to the bits. */
+static inline void ${prefix}_gather(const uint8_t *word, unsigned on_pivots, uint8_t *bits)
+{
+    for (size_t place = 0, next = 0; place < ${PREFIX}_WORD_BITS; place++)
+        if (${prefix}_bit(${prefix}_pivots, place) == on_pivots)
+            ${prefix}_flip(bits, next++, ${prefix}_bit(word, place));
+}
+
+/* The random bits must be fresh and secret for every word. */
 static inline void ${prefix}_encode(const uint8_t *message, const uint8_t *random, uint8_t *word)
 {
+    uint8_t sum[${PREFIX}_WORD_BYTES] = {0};
+$encode
     for (size_t i = 0; i < ${PREFIX}_WORD_BYTES; i++)
-        word[i] = 0;
-    ${prefix}_add_rows(0, ${PREFIX}_MESSAGE_BITS, message, word);
-    ${prefix}_add_rows(${PREFIX}_MESSAGE_BITS, ${PREFIX}_RANDOM_BITS, random, word);
+        word[i] = sum[i];
 }
 
 /* Corrects no errors. Returns 1 if the word shows some, which only a nested code's can, and else 0. */
 static inline int ${prefix}_decode(const uint8_t *word, uint8_t *message)
 {
+    uint8_t found[${PREFIX}_MESSAGE_BYTES] = {0};
     unsigned failed = 0;
+$decode
     for (size_t i = 0; i < ${PREFIX}_MESSAGE_BYTES; i++)
-        message[i] = 0;
-    for (size_t row = 0; row < ${PREFIX}_MESSAGE_BITS; row++)
-        message[row / 8] |= (uint8_t)(${prefix}_parity(row, word) << (7 - row % 8));
-    for (size_t row = ${PREFIX}_MESSAGE_BITS; row < ${PREFIX}_MESSAGE_BITS + ${PREFIX}_CHECK_BITS; row++)
-        failed |= ${prefix}_parity(row, word);
+        message[i] = found[i];
     return (int)failed;
 }
 
@@ -119,45 +153,103 @@ static inline int ${prefix}_self_test(void)
 """)
 
 
+class _Routines(NamedTuple):
+    """What differs by the matrix that defines a code."""
+
+    matrix_is: str
+    encode: str
+    decode: str
+
+
+_FROM_CHECKS = _Routines(
+    "The parity-check matrix H, transposed. The message of a word x is x H^T.",
+    """\
+    uint8_t missing[${PREFIX}_PIVOT_BYTES], on_pivots[${PREFIX}_PIVOT_BYTES] = {0};
+    for (size_t i = 0; i < ${PREFIX}_PIVOT_BYTES; i++)
+        missing[i] = message[i];
+    /* The random bits fill the other positions, and the pivots make up what the message lacks. */
+    ${prefix}_scatter(random, 0, sum);
+    ${prefix}_add_rows(${prefix}_matrix, ${PREFIX}_WORD_BITS, ${PREFIX}_PIVOT_BYTES, sum, missing);
+    ${prefix}_add_rows(${prefix}_inverse, ${PREFIX}_PIVOT_BITS, ${PREFIX}_PIVOT_BYTES, missing, on_pivots);
+    ${prefix}_scatter(on_pivots, 1, sum);""",
+    "    ${prefix}_add_rows(${prefix}_matrix, ${PREFIX}_WORD_BITS, ${PREFIX}_PIVOT_BYTES, word, found);",
+)
+_ADD_BASE_WORD = "    ${prefix}_add_rows(${prefix}_matrix, ${PREFIX}_RANDOM_BITS, ${PREFIX}_WORD_BYTES, random, sum);\n"
+_TAKE_ROWS_OFF = """\
+    uint8_t on_pivots[${PREFIX}_PIVOT_BYTES] = {0}, picked[${PREFIX}_PIVOT_BYTES] = {0}, rest[${PREFIX}_WORD_BYTES];
+    for (size_t i = 0; i < ${PREFIX}_WORD_BYTES; i++)
+        rest[i] = word[i];
+    /* The pivots tell which rows were picked. Take those off the word. */
+    ${prefix}_gather(word, 1, on_pivots);
+    ${prefix}_add_rows(${prefix}_inverse, ${PREFIX}_PIVOT_BITS, ${PREFIX}_PIVOT_BYTES, on_pivots, picked);
+    ${prefix}_add_rows(${prefix}_matrix, ${PREFIX}_PIVOT_BITS, ${PREFIX}_WORD_BYTES, picked, rest);
+"""
+_FROM_GENERATOR = _Routines(
+    "The generator G. A word is r G, plus the message on the positions that are not pivots.",
+    _ADD_BASE_WORD + "    ${prefix}_scatter(message, 0, sum);",
+    _TAKE_ROWS_OFF + "    ${prefix}_gather(rest, 0, found);",
+)
+_NESTED = _Routines(
+    "The rows of G and then those of G'. A word is r G + m G'.",
+    _ADD_BASE_WORD
+    + """\
+    ${prefix}_add_rows(${prefix}_matrix + (size_t)${PREFIX}_RANDOM_BITS * ${PREFIX}_WORD_BYTES,
+        ${PREFIX}_MESSAGE_BITS, ${PREFIX}_WORD_BYTES, message, sum);""",
+    _TAKE_ROWS_OFF
+    + """\
+    for (size_t place = 0; place < ${PREFIX}_MESSAGE_BITS; place++)
+        ${prefix}_flip(found, place, ${prefix}_bit(picked, ${PREFIX}_RANDOM_BITS + place));
+    for (size_t place = 0; place < ${PREFIX}_WORD_BITS; place++)
+        failed |= ${prefix}_bit(rest, place);""",
+)
+
+
 def format_header(code: Code, name: str) -> bytes:
     """The content of a header whose identifiers start with `name`, as far as C allows."""
-    k, dimension = code.k, code.k + code.kappa
     if code.n > _LONGEST_CODE:
-        raise InputError(
-            f"a C header holds the whole generator, so n must be at most {_LONGEST_CODE}; got {code.n}"
-        )
+        raise InputError(f"a C header needs n of at most {_LONGEST_CODE}; got {code.n}")
     prefix = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:_LONGEST_PREFIX]
     prefix = prefix if prefix[:1].isalpha() else f"code_{prefix}".rstrip("_")
-    units, test = (
-        np.eye(dimension, dtype=np.uint8),
-        gf2.random_bits((dimension,), np.random.default_rng(0)),
-    )
-    frame = code.frame if isinstance(code, CosetCode) else None
+    names = {"prefix": prefix, "PREFIX": prefix.upper()}
     use = "Send each word as it is. FEC, repetition or retransmission voids the secrecy."
+    if isinstance(code, NestedCode):
+        routines, matrix = _NESTED, np.vstack([code.base_generator, code.message_generator])
+    else:
+        routines, matrix = _FROM_CHECKS if code._from_checks else _FROM_GENERATOR, code._matrix
+        if code.frame is not None:
+            use = f"A word is the input of a linear FEC that sends {code.frame[0]} bits for it, and no more."
+
+    pivots = gf2.echelon(matrix).pivots
+    inverse = gf2.inverse(matrix[:, pivots])
+    test = gf2.random_bits((code.k + code.kappa,), np.random.default_rng(0))
+    message, random = np.split(test, [code.k])
+    tables: dict[str, NDArray] = {
+        "matrix": matrix.T if routines is _FROM_CHECKS else matrix,
+        "inverse": inverse.T if routines is _FROM_CHECKS else inverse,
+        "pivots": np.isin(np.arange(code.n), pivots),
+        "test_message": message,
+        "test_random": random,
+        "test_word": code.encode(message, random),
+    }
+    packed = {table: np.packbits(bits, axis=-1).tobytes() for table, bits in tables.items()}
+    identity = f"{prefix} {code!r} {routines.matrix_is}".encode() + packed["matrix"]
     return _HEADER.substitute(
-        prefix=prefix,
-        PREFIX=prefix.upper(),
-        use=f"A word is the input of a linear FEC that sends {frame[0]} bits for it, and no more."
-        if frame
-        else use,
+        names,
+        **{table: _listed(content) for table, content in packed.items()},
+        **{part: Template(text).substitute(names) for part, text in routines._asdict().items()},
+        fingerprint=hashlib.sha256(identity).hexdigest()[:16].upper(),
+        table_bytes=sum(map(len, packed.values())),
+        stack_bytes=(code.n + code.k + 2 * len(pivots)) // 8 + 4,
+        use=use,
         n=code.n,
-        k=k,
+        k=code.k,
         kappa=code.kappa,
-        redundancy=code.n - dimension,
-        generator=_rows(code.encode(units[:, :k], units[:, k:])),
-        checks=_rows(
-            code.parity_check_matrix if isinstance(code, CosetCode) else code._form.checks()
-        ),
-        test_message=_row(test[:k]),
-        test_random=_row(test[k:]),
-        test_word=_row(code.encode(test[:k], test[k:])),
+        rank=len(pivots),
+        redundancy=code.n - code.k - code.kappa,
     ).encode()
 
 
-def _rows(matrix: Bits) -> str:
-    return ",\n".join(map(_row, matrix))
-
-
-def _row(bits: Bits) -> str:
-    listed = "0x" + np.packbits(bits).tobytes().hex(" ").replace(" ", ", 0x")
-    return textwrap.indent("{" + re.sub(r"((?:\S+ ){15}\S+) ", "\\1\n ", listed) + "}", "    ")
+def _listed(content: bytes) -> str:
+    """The bytes as a C list, sixteen on a line."""
+    lines = (content[first : first + 16].hex(" ") for first in range(0, len(content), 16))
+    return ",\n".join("    0x" + line.replace(" ", ", 0x") for line in lines)

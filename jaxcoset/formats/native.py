@@ -19,7 +19,8 @@ from jaxcoset.inputs import checks
 FORMAT = "jaxcoset-code"
 VERSION = 3  # the latest
 _SIDES = ("generator", "parity_check")
-_CHECKED_KEYS = ("n", "k", "kappa", "side", "rows", "base_rows", "message_rows", "outer", "frame")
+_PLAIN_KEYS, _NESTED_KEYS = ("side", "rows", "frame"), ("base_rows", "message_rows", "outer")
+_CHECKED_KEYS = ("n", "k", "kappa", *_PLAIN_KEYS, *_NESTED_KEYS)
 _MARK = re.compile(rf'"format"\s*:\s*"{FORMAT}"', re.IGNORECASE)
 
 
@@ -106,7 +107,11 @@ def code_of(record: dict[str, Any]) -> Code:
         raise InputError('"provenance" must be a JSON object')
     if version == 3 and not record.keys() & {"outer", "frame"}:
         raise InputError('a file of version 3 has "outer" or "frame", and this one has lost it')
-    if version == 2 or (version == 3 and "outer" in record):
+    is_nested = version == 2 or (version == 3 and "outer" in record)
+    if stray := [key for key in (_PLAIN_KEYS if is_nested else _NESTED_KEYS) if key in record]:
+        kind = "nested" if is_nested else "plain"
+        raise InputError(f'it holds a {kind} code, which cannot have "{stray[0]}": delete that key')
+    if is_nested:
         k = checks.whole_number('"k"', record.get("k"), 1, n - kappa)
         base, message = (
             _matrix(record, "base_rows", kappa, n),
@@ -114,6 +119,8 @@ def code_of(record: dict[str, Any]) -> Code:
         )
         nested = NestedCode(base, message, provenance=provenance)
         return nested._inside(_outer_of(record["outer"], nested)) if "outer" in record else nested
+    if record.get("k", n - kappa) != n - kappa:
+        raise InputError(f'"k" must be n - kappa, which is {n - kappa}')
     is_check = checks.one_of('"side"', record.get("side"), _SIDES) == "parity_check"
     build = CosetCode.from_parity_check if is_check else CosetCode
     code = build(

@@ -104,7 +104,8 @@ def _understand_text(
         chosen = choose(_find_in_text(text, uncommented, suffix), parity_check, wanted)
         reading = _reading_of(chosen, parity_check)
     except InputError as error:
-        if seems := lookalikes.what_it_seems(uncommented):
+        has_banner = market.BANNER.search(text, 0, _BANNER_REACH)
+        if not has_banner and (seems := lookalikes.what_it_seems(uncommented)):
             raise InputError(seems) from error
         raise
     return reading._replace(notes=(*reading.notes, *leftovers.field_notes(text)))

@@ -13,6 +13,8 @@ from jaxcoset.inputs.limits import Size
 
 FilePath = str | os.PathLike[str]
 
+_MOST_SHOWN = 100
+
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
     """Return `value` as an int in [low, high]."""
@@ -27,7 +29,7 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
         or number < low
         or (high is not None and number > high)
     ):
-        raise InputError(f"{name} must be a whole number {allowed}; got {value!r}")
+        raise InputError(f"{name} must be a whole number {allowed}; got {_shown(value)}")
     return number
 
 
@@ -35,12 +37,20 @@ def real_number(name: str, value: Any, low: float, high: float, *, closed: bool 
     """Return `value` as a float between `low` and `high`, which count only if `closed`."""
     try:
         number = math.nan if isinstance(value, str | bytes) else float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not (low <= number <= high if closed else low < number < high):
         allowed = f"[{low:g}, {high:g}]" if closed else f"({low:g}, {high:g})"
-        raise InputError(f"{name} must be a number in {allowed}; got {value!r}")
+        raise InputError(f"{name} must be a number in {allowed}; got {_shown(value)}")
     return number
+
+
+def _shown(value: Any) -> str:
+    """A value in a message. A file can hold a number or a list of any length."""
+    if isinstance(value, int) and value.bit_length() > _MOST_SHOWN:
+        return f"a number of {value.bit_length()} bits"
+    text = repr(value)
+    return text if len(text) <= _MOST_SHOWN else f"{text[:_MOST_SHOWN]}..."
 
 
 def erasure_rates(eps: Any, *, closed: bool = False) -> tuple[float, ...]:
@@ -55,7 +65,7 @@ def erasure_rates(eps: Any, *, closed: bool = False) -> tuple[float, ...]:
 def one_of(name: str, value: Any, allowed: Collection[str]) -> str:
     """Return `value` if it is among the allowed words."""
     if not isinstance(value, str) or value not in allowed:
-        raise InputError(f"{name} must be one of {', '.join(allowed)}; got {value!r}")
+        raise InputError(f"{name} must be one of {', '.join(allowed)}; got {_shown(value)}")
     return value
 
 

@@ -26,8 +26,15 @@ ALL_PATTERNS_LENGTH = 24
 SYNDROME_BITS = 24
 POSTERIOR_DIMENSION = 20
 
+
+class UnstatedRisk(float):
+    """A risk that the user did not ask for. A bound from samples may then have a higher one."""
+
+
 # The share of random draws that may break a promise, unless a request says otherwise.
-DEFAULT_RISK = 1e-3
+DEFAULT_RISK: float = UnstatedRisk(1e-3)
+# The share of samples whose upper limit is too low.
+SAMPLED_RISK = 0.05
 
 SATURATION = 127  # the largest size of the polar decoder's integer LLRs
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxcoset.algebra.bits import as_array, is_traced
 from jaxcoset.errors import InputError
 from jaxcoset.forks import refuse_if_forked
 from jaxcoset.inputs import checks
@@ -23,11 +25,6 @@ _FLOAT64_REMEDY = (
 _FLOAT32_LOSS_KAPPA = 4
 
 
-def is_traced(value: object) -> bool:
-    """Whether a value is unknown until the compiled program runs."""
-    return isinstance(value, jax.core.Tracer)
-
-
 def checked_scalar(name: str, value: ArrayLike, low: float, high: float) -> None:
     """Refuse an array, and a known number outside (low, high). Every pure function starts here."""
     refuse_if_forked()
@@ -35,6 +32,17 @@ def checked_scalar(name: str, value: ArrayLike, low: float, high: float) -> None
         raise InputError(f"{name} must be one number, not of shape {np.shape(value)}: use jax.vmap")
     if not is_traced(value):
         checks.real_number(name, value, low, high)
+
+
+def checked_key(key: Any) -> Array:
+    """Refuse what is not one JAX random key."""
+    refuse_if_forked()
+    dtype, shape = getattr(key, "dtype", None), getattr(key, "shape", None)
+    is_typed = dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)
+    if not (shape == () if is_typed else dtype == np.uint32 and shape in ((2,), (4,))):
+        got = f"an array of shape {shape}: for several, use jax.vmap" if shape else repr(key)
+        raise InputError(f"key must be one JAX random key, such as jax.random.key(0); got {got}")
+    return key
 
 
 def kappa_of(shape: tuple[int, ...]) -> int:
@@ -69,7 +77,7 @@ def checked_arguments(q: Shares, n: ArrayLike, eps: ArrayLike) -> tuple[Array, A
     checked_scalar("n", n, 0, math.inf)
     checked_scalar("eps", eps, 0, 1)
     if not isinstance(q, Array) and not is_traced(q):
-        q = np.asarray(q)
+        q = as_array("q", q)
         if q.dtype.kind in "fiu" and not np.isfinite(q).all():
             raise InputError("q must be finite; it holds NaN or infinity")
     shares = jnp.asarray(q)

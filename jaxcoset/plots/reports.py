@@ -11,6 +11,7 @@ from jaxcoset.analysis.converse import log_least_loss
 from jaxcoset.analysis.evaluators import Evaluator, FrameEvaluator
 from jaxcoset.analysis.report import Report, leak_of
 from jaxcoset.channels import Channel
+from jaxcoset.codes.layers import credible_provenance
 from jaxcoset.codes.provenance import designed_for, promised_loss
 from jaxcoset.evidence import Evidence, weakest
 from jaxcoset.text.page import LABELS
@@ -62,7 +63,7 @@ def leakage(report: Report, ax: "Axes | None" = None) -> "Axes":
     ax.set(xlabel=f"Eve's {kind._axis}", ylabel=LABELS["equivocation_loss"])
     shown = [figures.values.get(_LOSS, 0) * DECADES_PER_BIT for _, figures in marked]
     if report._evaluator is not None:
-        shown += _draw_promise(ax, report._evaluator.code._provenance, kind)
+        shown += _draw_promise(ax, credible_provenance(report._evaluator.code), kind)
     show_down_to(ax, min(filter(math.isfinite, shown), default=0), report.k)
     ax.legend()
     return ax

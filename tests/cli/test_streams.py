@@ -1,7 +1,9 @@
 """`encode`, `transmit` and `decode`."""
 
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -74,3 +76,42 @@ def test_the_three_commands_make_a_pipe(run):
     assert (
         subprocess.run(pipe, shell=True, input=DATA, capture_output=True, check=True).stdout == DATA
     )
+
+
+def shell(line):
+    command = f'jaxcoset() {{ {sys.executable} -m jaxcoset "$@"; }}; ulimit -f 4096; {line}'
+    return subprocess.run(["bash", "-c", command], capture_output=True, timeout=60, check=False)
+
+
+def test_the_code_in_use_is_not_overwritten(run):
+    before = Path("link.json").read_bytes()
+    Path("alias").symlink_to("link.json")
+    for name in ("link.json", "alias"):
+        assert b"the code in use" in run(f"encode secret --out {name}", status=2).err
+    assert Path("link.json").read_bytes() == before
+
+
+def test_a_dash_is_standard_output(run):
+    assert len(run("encode secret --out -").out) == 482 * 38
+    assert not Path("-").exists()
+
+
+def test_a_file_that_the_shell_appends_to_is_kept_and_is_not_the_input(run):
+    Path("log").write_bytes(b"earlier")
+    assert shell("jaxcoset encode link.json secret --out /dev/stdout >> log").returncode == 0
+    assert (Path("log").read_bytes()[:7], Path("log").stat().st_size) == (b"earlier", 7 + 482 * 38)
+    for line in ("secret >> secret", "< secret >> secret"):
+        assert b"never end" in shell(f"jaxcoset encode link.json {line}").stderr
+    assert Path("secret").read_bytes() == DATA
+
+
+def test_a_partial_file_is_private_and_does_not_outlive_a_signal(run):
+    Path("copy").touch(mode=0o600)
+    command = [sys.executable, "-m", "jaxcoset", "decode", "link.json", "--out", "copy"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
+        while not (partials := list(Path().glob(".*.partial"))) and process.poll() is None:
+            time.sleep(0.01)
+        mode = partials[0].stat().st_mode & 0o777
+        process.terminate()
+        assert (process.wait(), mode) == (-signal.SIGTERM, 0o600)
+    assert not partials[0].exists()

@@ -1,5 +1,6 @@
 """Bytes of any length, traced bits, and the C header."""
 
+import re
 import shutil
 import struct
 import subprocess
@@ -82,15 +83,20 @@ def test_a_traced_word_with_errors_gives_no_bits():
 
 PROGRAM = """
 #include <stdio.h>
+#include <string.h>
 #include "%(file)s"
 #include "%(file)s"
 int main(void) {
     uint8_t message[%(P)s_MESSAGE_BYTES], random[%(P)s_RANDOM_BYTES], word[%(P)s_WORD_BYTES];
+    uint8_t shared[%(P)s_WORD_BYTES];
     while (fread(message, sizeof message, 1, stdin) && fread(random, sizeof random, 1, stdin)) {
         %(p)s_encode(message, random, word);
         fwrite(word, sizeof word, 1, stdout);
         putchar(%(p)s_decode(word, message));
         fwrite(message, sizeof message, 1, stdout);
+        memcpy(shared, word, sizeof word);
+        %(p)s_decode(shared, shared);
+        if (memcmp(shared, message, sizeof message)) return 1;
         word[0] ^= 0x80;
         putchar(%(p)s_decode(word, message));
     }
@@ -128,3 +134,22 @@ def test_the_c_header_compiles_cleanly_and_agrees(code, name, prefix, tmp_path):
     flag = np.full((50, 1), isinstance(code, jc.NestedCode), np.uint8)
     words = np.packbits(code.encode(messages, random_bits), axis=1)
     assert printed == np.hstack([words, 0 * flag, np.packbits(messages, axis=1), flag]).tobytes()
+
+
+@pytest.mark.skipif(shutil.which("cc") is None, reason="there is no C compiler")
+def test_a_header_is_small_and_never_hides_another(tmp_path):
+    for seed in "01":
+        (tmp_path / seed).mkdir()
+        found = jc.design(fec=(1944, 1620), eve=jc.Gaussian(-3), leak=2**-40, seed=int(seed))
+        jc.write_code(found.code, tmp_path / seed / "layer.h")
+
+    def compiled(*folders):
+        includes = "".join(f'#include "{folder}/layer.h"\n' for folder in folders)
+        (tmp_path / "main.c").write_text(includes + "int main(void) { return layer_self_test(); }")
+        command = ["cc", "-O2", "-c", "main.c"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+
+    assert "already named layer" in compiled(0, 1).stderr
+    assert compiled(0, 0).returncode == 0
+    stated = int(re.search(r"tables take (\d+) bytes", (tmp_path / "0" / "layer.h").read_text())[1])
+    assert stated < (tmp_path / "main.o").stat().st_size < stated + 8000 < 105_000

@@ -174,8 +174,11 @@ def test_grid_compiles_once_and_gives_the_codes_of_single_runs():
 
 
 def test_rounding_mends_the_rank():
-    code = jc.round_to_code(np.arange(1, 16) < 8, 7)
+    with pytest.warns(jc.InputWarning, match="rank 3, not 4, so 1 of them"):
+        code = jc.round_to_code(np.arange(1, 16) < 8, 7)
     assert (code.n, code.kappa) == (7, 4)
+    with pytest.raises(jc.InputError, match="outside jit"):
+        jax.jit(lambda q: jc.round_to_code(q, 7))(code.q)
 
 
 @pytest.mark.parametrize(

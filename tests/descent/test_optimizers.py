@@ -1,6 +1,8 @@
 """Every optimizer of optax either finds a good code or is refused with a remedy."""
 
 import inspect
+import re
+from functools import partial
 
 import chex
 import jax
@@ -125,3 +127,31 @@ def test_bad_arguments_are_named(changes, message):
     arguments = {"optimizer": ADAM, "n": 10, "kappa": 4, "eps": 0.5} | changes
     with pytest.raises(jc.InputError, match=message):
         jc.optimize(jc.chi2, key=jax.random.key(0), **arguments)
+
+
+def test_a_schedule_is_not_swept_in_silence():
+    tuning, scheduled = {"learning_rate": 1.0}, SPECIAL["injected schedule"]()
+    with pytest.raises(jc.InputError, match="is a schedule"):
+        jc.optimize(jc.chi2, scheduled, 10, 4, 0.5, jax.random.key(0), hyperparameters=tuning)
+
+
+@pytest.mark.parametrize("key", [1.8, 0, None, jax.random.split(jax.random.key(0))], ids=range(4))
+def test_what_is_no_key_is_named(key):
+    for call in (
+        lambda: jc.annealed_momentum(key),
+        lambda: jc.descent_transformation(8, key),
+        lambda: jc.descend(jc.chi2, 8, 4, 0.5, key),
+    ):
+        with pytest.raises(jc.InputError, match="key must be one JAX random key"):
+            call()
+
+
+def test_the_optimizers_of_the_docstrings_beat_random_codes():
+    texts = (jc.optax_solver.__doc__, jc.optimize.__doc__, jc.Solver.step.__doc__)
+    mean = jc.baselines.random_leakage(32, 7, count=2).exact_mean
+    shown = set(re.findall(r"optax\.(\w+)\(([\d.]+)\)", "".join(texts)))
+    assert shown
+    for name, rate in shown:
+        run = partial(jc.optimize, jc.chi2, getattr(optax, name)(float(rate)), 32, 7, 25 / 32)
+        paths = jax.vmap(run)(jax.vmap(jax.random.key)(np.arange(8)))
+        assert max(jc.evaluate(code).chi2 for code in jc.round_to_code(paths.q, 32)) < mean

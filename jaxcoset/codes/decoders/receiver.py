@@ -36,26 +36,27 @@ def _with_erased_and_known_bits(form: SystematicForm, outer: OuterCode, llrs: ND
     llrs = _with_known_bits(llrs)
     messages, ok = np.zeros((len(llrs), form.k), np.uint8), np.zeros(len(llrs), bool)
     is_hard, is_certain = are_hard(llrs), np.isinf(llrs)
-    is_left = np.ones(len(llrs), bool)
+    is_left, is_determined = np.ones((2, len(llrs)), bool)
 
     # Erasures come first: if the bits that arrived fit a codeword, none is likelier.
     is_final = (is_hard & is_certain.any(axis=1)) | (not outer.corrects_errors)
-    erased = np.flatnonzero(is_final | (is_hard & (llrs == 0).any(axis=1)))
+    erased = np.flatnonzero(is_final | (llrs == 0).any(axis=1))
     if len(erased):
         from jaxcoset.codes.decoders.elimination import fill_erasures
 
         some = llrs[erased]
-        messages[erased], fits, is_determined = fill_erasures(
+        messages[erased], fits, is_determined[erased] = fill_erasures(
             form, (some < 0).view(np.uint8), some != 0
         )
-        ok[erased], is_left[erased] = fits & is_determined, ~fits & ~is_final[erased]
+        ok[erased], is_left[erased] = fits, ~fits & ~is_final[erased]
 
     if is_left.any():
         left = slice(None) if is_left.all() else is_left
         words, is_corrected = outer.correct(form, llrs[left])
         contradicts = (is_certain[left] & (words != (llrs[left] < 0))).any(axis=1)
         messages[left], ok[left] = form.messages_of(words), is_corrected & ~contradicts
-    return messages, ok
+    # Where the bits that arrived allow two messages, any decoder has only guessed.
+    return messages, ok & is_determined
 
 
 def _with_known_bits(llrs: NDArray) -> NDArray:

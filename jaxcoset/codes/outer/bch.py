@@ -91,6 +91,9 @@ class BchOuter:
     def record(self) -> dict[str, Any]:
         return {"field_bits": self.zeros.bits, "errors": self.zeros.errors}
 
+    def in_words(self) -> str:
+        return f"bch outer code that corrects {self.zeros.errors} errors"
+
     def error_bound(self, bob: Channel, risk: float) -> float:
         return _failure(self.zeros.errors, self.n, bob)
 

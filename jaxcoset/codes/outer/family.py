@@ -71,6 +71,9 @@ class OuterCode(Protocol):
     def record(self) -> dict[str, Any]:
         """What a file needs, besides the rows, to decode."""
 
+    def in_words(self) -> str:
+        """What a printed design says of it."""
+
     def error_bound(self, bob: Channel, risk: float) -> float:
         """The bound that needs no simulation, on any channel that the family serves."""
 

@@ -115,15 +115,23 @@ class PolarCode:
         """The words [words, n] for LLRs [words, n], and which pass the CRC."""
         length = self.matching.length
         words, ok = np.empty((len(llrs), length), np.uint8), np.zeros(len(llrs), bool)
+        is_heard = np.empty(len(llrs), bool)
         for size in (1, *self.lists):
             left, height = np.flatnonzero(~ok), self._batch(size)
             batches = [left[first : first + height] for first in range(0, len(left), height)]
             # JAX decodes one batch while the next is quantised.
-            started = [self._start(size, self._mother_llrs(llrs[some])) for some in batches]
+            started = []
+            for some in batches:
+                integers = self.quantiser(llrs[some])
+                if size == 1:
+                    is_heard[some] = self._is_heard(integers)
+                started.append(self._start(size, self._mother_llrs(integers)))
             for some, result in zip(batches, started, strict=True):
                 found = np.asarray(result)[: len(some)]
                 words[some], ok[some] = found, ~self._checker(found).any(axis=1)
-        return (words if self.n == length else words.take(self.matching.sent, axis=1)), ok
+        return (
+            words if self.n == length else words.take(self.matching.sent, axis=1)
+        ), ok & is_heard
 
     def compile(self, size: int) -> None:
         """Compile the decoder with a list of this size now, so that several can be compiled at once."""
@@ -151,8 +159,16 @@ class PolarCode:
         bits = transformed(mother)[list(self.information[: self.dimension])]
         return np.array_equal(self.encode(bits.T), words)
 
-    def _mother_llrs(self, llrs: NDArray) -> NDArray[np.int8]:
-        matching, integers = self.matching, self.quantiser(llrs)
+    def _is_heard(self, integers: NDArray[np.int8]) -> Flags:
+        """Whether enough LLRs escaped being rounded to zero. Ties decode as zeros, which pass any CRC.
+
+        With fewer, two inputs or more are ties, so the error bound already counts the word as lost.
+        """
+        heard = np.bitwise_count(np.packbits(integers != 0, axis=1)).sum(axis=1)
+        return heard >= self.dimension - 1
+
+    def _mother_llrs(self, integers: NDArray[np.int8]) -> NDArray[np.int8]:
+        matching = self.matching
         if matching.n < matching.length:
             padded = np.pad(integers, ((0, 0), (0, 1)), constant_values=matching.unsent_llr)
             return padded.take(

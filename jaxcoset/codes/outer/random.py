@@ -67,6 +67,9 @@ class RandomOuter:
     def record(self) -> dict[str, Any]:
         return {}
 
+    def in_words(self) -> str:
+        return "random outer code"
+
     def error_bound(self, bob: Channel, risk: float) -> float:
         log_mean = ensemble.log_mean_failure(self.n, self.n - self.dimension, bob.equivalent_eps)
         return min(math.exp(log_mean) / risk, 1)

@@ -1,7 +1,5 @@
 """The best of a few random codes, for sizes that are too large to search and can still be counted."""
 
-import numpy as np
-
 from jaxcoset.algebra import gf2
 from jaxcoset.analysis.exact import sums, weights
 from jaxcoset.designing.methods.method import NO_TRACE, Outcome, Trace, Work
@@ -15,7 +13,11 @@ class BestDraw:
     """Ranks uniformly random codes by their exact weights."""
 
     def __init__(self, problem: Problem, effort: float, seed: int) -> None:
-        self._problem, self._effort, self._rng = problem, effort, np.random.default_rng(seed)
+        self._problem, self._effort, self._rng = (
+            problem,
+            effort,
+            gf2.own_generator(seed, "the best of a few codes"),
+        )
         self._best = Outcome(
             gf2.random_basis(problem.dimension, problem.n, self._rng)[0], None, "random"
         )

@@ -8,7 +8,7 @@ from jaxcoset.formats.text.cells import tokens_of
 _WHOLE = re.compile(r"-?[0-9]{1,9}")
 # Both kinds are small: 5G has at most 46 rows of shifts, and 1024 positions.
 _MOST_LINES, _MOST_CHARACTERS = 2**16, 2**22
-_SHORTEST_SEQUENCE = 8
+_SHORTEST_SEQUENCE = 4
 
 
 def what_it_seems(text: str) -> str | None:
@@ -19,7 +19,9 @@ def what_it_seems(text: str) -> str | None:
         for tokens in map(tokens_of, lines)
         if tokens and all(map(_WHOLE.fullmatch, tokens))
     ]
-    if length := _ranked_positions([number for row in rows for number in row]):
+    length = _ranked_positions([number for row in rows for number in row])
+    # Two rows of two may well be a small matrix that is not binary.
+    if length and (length > _SHORTEST_SEQUENCE or len(rows[-1]) != 2):
         return (
             f"it seems to be the reliability sequence of a polar code of length {length}, which ranks "
             "positions and holds no matrix: take the rows of the polar transform at the positions "

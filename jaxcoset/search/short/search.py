@@ -36,7 +36,7 @@ class ShortSearch:
 
     def __init__(self, rows: int, n: int, ratio: float, seed: int) -> None:
         self._shape, self._ratio = (rows, n), max(ratio, SHORT.gentlest_ratio)
-        self._rng = np.random.default_rng(seed)
+        self._rng = gf2.own_generator(seed, "quasi-cyclic codes")
         self._screen = Screen(rows + SHORT.more_rows, n + SHORT.longer, self._ratio)
         others = gf2.random_bits((rows, n - rows), self._rng)
         self._start = np.hstack([np.eye(rows, dtype=np.uint8), others])
