@@ -1,11 +1,11 @@
-"""Symmetric channels with binary input. All that differs by channel is in its class here.
+"""Symmetric channels with binary input. Other modules ask the functions at the end about a channel.
 
 NumPy is imported only when it is needed, so that the command can refuse an argument at once.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     Floats = NDArray[float64]
 
-_SNR_LIMIT_DB = 100
+SNR_LIMIT_DB = 100
 _PLOTTED_DB = 6
 # An LLR this large is wrong with probability e^-200, so larger ones count as certain.
 _CERTAIN_LLR = 200.0
@@ -40,16 +40,42 @@ class MatchingErasures(NamedTuple):
     chi2_eps: Fraction  # 1 - E[T^2]: the same chi2, and no smaller a loss
     guess_eps: Fraction  # 1 - E[T]: the same chance to guess, and no smaller a total variation
     capacity_eps: Fraction  # 1 - capacity: no larger a loss
+    is_exact: bool = (
+        False  # whether the channel is these erasures, so that other bounds add nothing
+    )
+
+
+class LlrLaw(NamedTuple):
+    """The log-likelihood ratio of a zero that is sent."""
+
+    sizes: "Floats"  # that it takes, finely enough to integrate over
+    probabilities: "Floats"
+    below: "Callable[[Floats], Floats]"  # the probability that it is below each limit
+    usual: float  # its median size
+    step: float  # to round it to, at which a decoder loses next to nothing
+
+
+class Axis(NamedTuple):
+    """The channels of one kind, along the number that tells them apart."""
+
+    label: str
+    place: float  # of the channel itself
+    worst: float  # at which nothing gets through
+    channel_at: Callable[[float], "Channel"]
+    plotted_range: Callable[
+        [float, float], tuple[float, float]
+    ]  # around a range, where something happens
 
 
 class Channel(ABC):
-    """The base class of `Erasure`, `BinarySymmetric`, `Gaussian` and `Rayleigh`."""
+    """The base class of `Erasure`, `BinarySymmetric`, `Gaussian`, `Rayleigh`, `Modulated` and `Discrete`."""
 
     _keyword: ClassVar[str]  # as in --eve bsc:0.11
     _wording: ClassVar[str]  # completes "When Eve ..."
-    _axis: ClassVar[str]  # names the parameter in a plot
-    _worst_parameter: ClassVar[float]  # at which nothing gets through
-    _only_erases: ClassVar[bool] = False  # whether a bit that arrives is always right
+    _axis_label: ClassVar[str]
+    _worst_parameter: ClassVar[float]
+    # The outer codes that have an error bound on it, the cheapest to try first.
+    _outer_families: ClassVar[tuple[str, ...]] = ("bch", "polar")
 
     @property
     def capacity(self) -> float:
@@ -82,7 +108,9 @@ class Channel(ABC):
 
         from jaxcoset.algebra.bits import as_bits, as_generator
 
-        return self._llrs(as_bits("words", words), as_generator(seed))
+        bits = as_bits("words", words)
+        # Adding zero keeps a sent one from showing in the sign of an erasure.
+        return self._noise(bits.shape, as_generator(seed)) * (1.0 - 2 * bits) + 0.0
 
     def __str__(self) -> str:
         return f"{self._keyword}:{self._parameter:.10g}"
@@ -99,24 +127,11 @@ class Channel(ABC):
     def _in_words(self) -> str:
         return self._wording.format(f"{self._parameter:.10g}")
 
-    def _llrs(self, bits: "NDArray", rng: "Generator") -> "Floats":
-        """Send bits that have been checked."""
-        # Adding zero keeps a sent one from showing in the sign of an erasure.
-        return self._noise(bits.shape, rng) * (1.0 - 2 * bits) + 0.0
-
-    def _check_uncertain(self) -> None:
-        """Refuse a channel of Eve's on which every code is as good as another."""
-        matching = matching_erasures(self)
-        if min(matching) <= 0 or max(matching) >= 1:
-            sees = (
-                "every bit, so no code hides anything"
-                if min(matching) <= 0
-                else "nothing, so every code is perfect"
-            )
-            where = f"on {self},"
-            if self._only_erases:
-                where = f"eps must be a number in (0, 1); got {self._parameter!r}, where"
-            raise InputError(f"{where} Eve sees {sees}")
+    def _axis(self) -> Axis | None:
+        kind: Any = type(self)
+        return Axis(
+            self._axis_label, self._parameter, self._worst_parameter, kind, self._plotted_range
+        )
 
     @classmethod
     @abstractmethod
@@ -140,14 +155,6 @@ class Channel(ABC):
         return (
             (-sizes < limits[:, None]) * wrong + (sizes < limits[:, None]) * (1 - wrong)
         ) @ probabilities
-
-    def _ideal_dimension(self, n: int, error: float) -> int:
-        """About the most that a code can carry: n C - sqrt(n V) Qinv(error) + log2(n) / 2.
-
-        This is the normal approximation of Polyanskiy, Poor and Verdú (2010).
-        """
-        backoff = NormalDist().inv_cdf(error) * math.sqrt(n * dispersion(self))
-        return min(math.floor(n * self.capacity + backoff + math.log2(n) / 2), n)
 
     @property
     def _usual_llr(self) -> float:
@@ -179,14 +186,13 @@ class Channel(ABC):
         capacity = np.where(t < 0.5, of_weak_llrs, 1 - entropy)
         # Each mean is summed from both ends, and never subtracted from one.
         pairs = ((4 * wrong * (1 - wrong), t**2), (2 * wrong, t), (entropy, capacity))
-        return MatchingErasures(
-            *(
-                from_either_end(
-                    max(probabilities @ lost, _RAREST_ERASURE), certain + probabilities @ seen
-                )
-                for lost, seen in pairs
+        chi2_eps, guess_eps, capacity_eps = (
+            from_either_end(
+                max(probabilities @ lost, _RAREST_ERASURE), certain + probabilities @ seen
             )
+            for lost, seen in pairs
         )
+        return MatchingErasures(chi2_eps, guess_eps, capacity_eps)
 
 
 @dataclass(frozen=True)
@@ -203,7 +209,7 @@ class Erasure(Channel):
 
     eps: float
     _keyword, _wording = "erasure", "loses each bit with probability eps = {}"
-    _axis, _worst_parameter, _only_erases = "erasure probability, eps", 1.0, True
+    _axis_label, _worst_parameter, _outer_families = "erasure probability, eps", 1.0, ("random",)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "eps", checks.real_number("eps", self.eps, 0, 1, closed=True))
@@ -216,7 +222,8 @@ class Erasure(Channel):
         return 0.7 * low, 1 - 0.7 * (1 - high)
 
     def _matching_erasures(self) -> MatchingErasures:
-        return MatchingErasures(*[Fraction(self.eps)] * 3)
+        eps = Fraction(self.eps)
+        return MatchingErasures(eps, eps, eps, is_exact=True)
 
     def _llr_distribution(self) -> tuple["ArrayLike", "ArrayLike"]:
         return [0, math.inf], [self.eps, 1 - self.eps]
@@ -241,7 +248,7 @@ class BinarySymmetric(Channel):
 
     p: float
     _keyword, _wording = "bsc", "gets each bit flipped with probability {}"
-    _axis, _worst_parameter = "flip probability", 0.5
+    _axis_label, _worst_parameter = "flip probability", 0.5
 
     def __post_init__(self) -> None:
         p = checks.real_number("the flip probability", self.p, 0, 0.5, closed=True)
@@ -285,16 +292,16 @@ class _Antipodal(Channel):
     """BPSK in white noise."""
 
     snr_db: float
-    _axis, _worst_parameter = "Es/N0 (dB)", -_SNR_LIMIT_DB
+    _axis_label, _worst_parameter = "Es/N0 (dB)", -SNR_LIMIT_DB
 
     def __post_init__(self) -> None:
-        limit = _SNR_LIMIT_DB
+        limit = SNR_LIMIT_DB
         snr_db = checks.real_number("snr_db", self.snr_db, -limit, limit, closed=True)
         object.__setattr__(self, "snr_db", snr_db)
 
     @classmethod
     def _plotted_range(cls, low: float, high: float) -> tuple[float, float]:
-        return max(low - _PLOTTED_DB, -_SNR_LIMIT_DB), min(high + _PLOTTED_DB, _SNR_LIMIT_DB)
+        return max(low - _PLOTTED_DB, -SNR_LIMIT_DB), min(high + _PLOTTED_DB, SNR_LIMIT_DB)
 
     @property
     def _snr(self) -> float:
@@ -421,11 +428,71 @@ def matching_erasures(channel: Channel) -> MatchingErasures:
 
 
 @lru_cache(maxsize=256)
+def llr_law(channel: Channel) -> LlrLaw:
+    """What a decoder, or a bound, needs to know of the LLRs."""
+    import numpy as np
+
+    sizes, probabilities = (np.asarray(part, float) for part in channel._llr_distribution())
+    return LlrLaw(sizes, probabilities, channel._llr_below, channel._usual_llr, channel._llr_step)
+
+
+def outer_families(bob: Channel) -> tuple[str, ...]:
+    """The outer codes that have an error bound on a channel. The polar decoder needs finite LLRs."""
+    return tuple(one for one in bob._outer_families if one != "polar" or bob._usual_llr < math.inf)
+
+
+def axis_of(channel: Channel) -> Axis | None:
+    """None if no one number makes the channel better or worse."""
+    return channel._axis()
+
+
+def in_words(channel: Channel) -> str:
+    """It completes "When Eve ..."."""
+    return channel._in_words()
+
+
+def label_of(channel: Channel, lead: str = "") -> str:
+    """The channel in a sentence. `lead` goes before a name such as bsc:0.1, and not before eps = 0.5."""
+    return channel._label(lead)
+
+
+def ideal_dimension(channel: Channel, n: int, error: float) -> int:
+    """About the most that a code can carry: n C - sqrt(n V) Qinv(error) + log2(n) / 2.
+
+    This is the normal approximation of Polyanskiy, Poor and Verdú (2010).
+    """
+    backoff = NormalDist().inv_cdf(error) * math.sqrt(n * dispersion(channel))
+    return min(math.floor(n * channel.capacity + backoff + math.log2(n) / 2), n)
+
+
+def check_uncertain(eve: Channel) -> None:
+    """Refuse a channel of Eve's on which every code is as good as another."""
+    *rates, is_exact = matching_erasures(eve)
+    if min(rates) <= 0 or max(rates) >= 1:
+        sees = (
+            "every bit, so no code hides anything"
+            if min(rates) <= 0
+            else "nothing, so every code is perfect"
+        )
+        where = (
+            f"eps must be a number in (0, 1); got {eve._parameter!r}, where"
+            if is_exact
+            else f"on {eve},"
+        )
+        raise InputError(f"{where} Eve sees {sees}")
+
+
+def each_of(eve: Channel | tuple[Channel, ...]) -> tuple[Channel, ...]:
+    """The `eve` of a result, as a tuple."""
+    return eve if isinstance(eve, tuple) else (eve,)
+
+
+@lru_cache(maxsize=256)
 def dispersion(channel: Channel) -> float:
     """The variance, in bits squared, of the information density, whose mean is the capacity."""
     import numpy as np
 
-    sizes, probabilities = map(np.asarray, channel._llr_distribution())
+    sizes, probabilities, *_ = llr_law(channel)
     # ln of the posterior of the bit sent, when it is decided rightly and wrongly.
     right = -np.logaddexp(0, -sizes)
     logs = np.array([right, right - np.minimum(sizes, _CERTAIN_LLR)])
@@ -447,16 +514,20 @@ def parsed_channel(name: str, text: str) -> Channel:
     return kind(number)
 
 
-def checked_channel(name: str, value: Any) -> Channel:
-    """Return `value` if it is a channel."""
+def checked_channel(name: str, value: Any, *, is_behind_fec: bool = False) -> Channel:
+    """Return `value` if it is a channel that the job can use."""
     if not isinstance(value, Channel):
         raise InputError(
             f"{name} must be a channel: Erasure, BinarySymmetric, Gaussian or Rayleigh; got {value!r}"
         )
+    if not is_behind_fec:
+        matching_erasures(value)  # A channel of whole symbols has none, and says what to do.
     return value
 
 
-def eves_channels(eps: Any, eve: Any, default_eps: float | None) -> tuple[Channel, ...]:
+def eves_channels(
+    eps: Any, eve: Any, default_eps: float | None, *, is_behind_fec: bool = False
+) -> tuple[Channel, ...]:
     """Eve's channels, from whichever of `eps` and `eve` is given. Each may be one or several."""
     if eve is None:
         if eps is None and default_eps is None:
@@ -468,7 +539,7 @@ def eves_channels(eps: Any, eve: Any, default_eps: float | None) -> tuple[Channe
     several = eve if isinstance(eve, list | tuple) else [eve]
     if not several:
         raise InputError("eve is empty: give at least one channel")
-    return tuple(checked_channel("eve", one) for one in several)
+    return tuple(checked_channel("eve", one, is_behind_fec=is_behind_fec) for one in several)
 
 
 def eves_channel(eps: Any, eve: Any, default_eps: float) -> Channel:

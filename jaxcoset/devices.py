@@ -3,10 +3,10 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import closing
 from itertools import islice
+from operator import length_hint
 from typing import Any, TypeVar
 
 import jax
@@ -16,12 +16,13 @@ from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from jaxcoset.forks import refuse_if_forked
 from jaxcoset.text.progress import Update, ignore
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
-Task = Generator[float, None, Result]  # yields the share that is done, wherever it can be stopped
 
-# Operations on limbs between two probabilities to stop: about a tenth of a second of one core.
+# Operations on limbs between two chances to stop: about a tenth of a second of one core.
 CHUNK_OPERATIONS = 2**27
 _POLL_SECONDS = 0.1
+_QUEUED_PER_THREAD = 3
 
 
 def run_sharded(function: Callable[..., Any], batched: Any, *shared: Any) -> Any:
@@ -48,58 +49,74 @@ def run_sharded(function: Callable[..., Any], batched: Any, *shared: Any) -> Any
     return jax.tree.map(lambda leaf: np.asarray(leaf)[:rows], gathered)
 
 
-def worker_threads(spare: int) -> int:
-    """How many host threads should feed work to the devices: one for each core, and spare ones."""
-    refuse_if_forked()
-    if jax.device_count() > 1:
-        # Devices that talk to each other must all see their programs in one order.
-        return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return (cores or 1) + spare
+class _Stopped(Exception):
+    """Ends a task at its next update, once its result is no longer wanted."""
 
 
-def in_threads(
-    tasks: Iterable[Task[Result]], count: int = 1, update: Update = ignore
+def thread_map(
+    task: Callable[[Item, Update], Result],
+    items: Iterable[Item],
+    update: Update = ignore,
+    count: int | None = None,
 ) -> Generator[Result, None, None]:
-    """Run `count` tasks on all cores, and yield their results in order. Ctrl-C stops them all."""
-    with closing(in_threads_polled(tasks, count)) as work:
-        for share, finished in work:
-            update(share)
-            yield from finished
+    """Yield `task(item, its own update)` for each item, in order, with the work spread over all cores.
 
-
-def in_threads_polled(
-    tasks: Iterable[Task[Result]], count: int
-) -> Generator[tuple[float, list[Result]], None, None]:
-    """The same, but it often yields the share that is done, with the next result if that is ready."""
+    Ctrl-C, or closing the generator, stops every task at its next update. `count` is about the number of
+    items, if they have no length.
+    """
     stopped, shares = threading.Event(), {}
+    count = count or max(length_hint(items), 1)
 
-    def drive(index: int, task: Task[Result]) -> Result | None:
-        try:
-            while not stopped.is_set():
-                shares[index] = next(task)
-        except StopIteration as end:
-            shares[index] = 1.0
-            return end.value
-        return None
+    def run(index: int, item: Item) -> Result:
+        def note(share: float) -> None:
+            if stopped.is_set():
+                raise _Stopped
+            shares[index] = share
 
-    threads, waiting = worker_threads(spare=0), enumerate(tasks)
+        note(0.0)
+        return task(item, note)
+
+    def share_done(finished: int) -> float:
+        return min((finished + sum(shares.copy().values())) / count, 1)
+
+    threads, waiting = _worker_threads(), enumerate(items)
     running: deque[tuple[int, Future]] = deque()
     with ThreadPoolExecutor(threads) as workers:
         try:
             while True:
                 # A short queue bounds the memory.
-                for index, task in islice(waiting, 2 * threads - len(running)):
-                    running.append((index, workers.submit(drive, index, task)))
+                for index, item in islice(waiting, _QUEUED_PER_THREAD * threads - len(running)):
+                    running.append((index, workers.submit(run, index, item)))
                 if not running:
                     return
                 index, future = running.popleft()
                 while not wait([future], _POLL_SECONDS).done:
-                    yield (index + sum(shares.copy().values())) / count, []
-                yield (index + sum(shares.copy().values())) / count, [future.result()]
+                    update(share_done(index))
                 shares.pop(index, None)
+                yield future.result()
+                update(share_done(index + 1))
         finally:
             stopped.set()
+
+
+def seeded_map(
+    task: Callable[[Item, np.random.Generator, Update], Result],
+    items: Sequence[Item],
+    rng: np.random.Generator,
+    update: Update = ignore,
+) -> Generator[Result, None, None]:
+    """`thread_map`, where each item has its own random stream, so that no timing changes a result."""
+    pairs = ((item, rng.spawn(1)[0]) for item in items)
+    return thread_map(lambda pair, update: task(*pair, update), pairs, update, len(items))
+
+
+def _worker_threads() -> int:
+    refuse_if_forked()
+    if jax.device_count() > 1:
+        # Devices that talk to each other must all see their programs in one order.
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
 
 
 def _place(array: np.ndarray, sharding: NamedSharding) -> jax.Array:

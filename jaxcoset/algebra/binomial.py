@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxcoset.precise import Probability, log, log_complement
 
@@ -33,10 +33,14 @@ def log_probability_seen(n: NDArray | int, seen: NDArray | int, eps: Probability
     return log_choose(n, seen) + seen * log_complement(eps) + (n - seen) * log(eps)
 
 
-def log_sum(logs: NDArray) -> float:
+def log_sum(logs: ArrayLike) -> float:
     """ln of the sum of the numbers that have these logarithms."""
     largest = float(np.max(logs, initial=-np.inf))
-    return largest + math.log(np.exp(logs - largest).sum()) if largest > -math.inf else largest
+    return (
+        largest + math.log(np.exp(np.subtract(logs, largest)).sum())
+        if largest > -math.inf
+        else largest
+    )
 
 
 def log_of(values: NDArray | float) -> Floats:

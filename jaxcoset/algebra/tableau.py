@@ -3,7 +3,6 @@
 Position i is the pivot of row i, and position rows + j is column j of R.
 """
 
-from collections.abc import Generator
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +14,7 @@ from jaxcoset.algebra import packed
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.algebra.packed import Packed
 from jaxcoset.devices import CHUNK_OPERATIONS
+from jaxcoset.text.progress import Update
 
 
 class Moved(NamedTuple):
@@ -31,8 +31,8 @@ def packed_tableau(redundancy: Bits) -> Packed:
     return np.pad(packed.pack(redundancy).T, ((0, 0), (0, 1)))
 
 
-def moved_into(tableau: Packed, windows: NDArray[np.bool_]) -> Generator[float, None, Moved]:
-    """Move as many pivots as possible into each window [batch, positions]. Yields the share done.
+def moved_into(tableau: Packed, windows: NDArray[np.bool_], update: Update) -> Moved:
+    """Move as many pivots as possible into each window [batch, positions].
 
     Columns past the windows' last position are carried along, and never become pivots.
     """
@@ -55,7 +55,7 @@ def moved_into(tableau: Packed, windows: NDArray[np.bool_]) -> Generator[float, 
     for start in range(0, steps, chunk):
         state = packed.exchange(*state, queue, np.int32(start), np.int32(min(start + chunk, steps)))
         state[1].block_until_ready()
-        yield start / steps
+        update(start / steps)
 
     traded_for = np.full((batch, rows + 1), -1, np.int32)
     np.put_along_axis(traded_for, queue, np.asarray(state[2]), axis=1)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from jaxcoset import precise
 from jaxcoset.algebra import ensemble
 from jaxcoset.analysis import averages, converse, likelihood
-from jaxcoset.channels import Channel, eves_channel, matching_erasures
+from jaxcoset.channels import Channel, check_uncertain, eves_channel, matching_erasures
 from jaxcoset.inputs import limits
 from jaxcoset.inputs.checks import checked_size
 from jaxcoset.inputs.limits import Size
@@ -68,7 +68,7 @@ def bounds(
     """
     size = checked_size(n, kappa, k)
     channel = eves_channel(eps, eve, size.k / size.n)
-    channel._check_uncertain()
+    check_uncertain(channel)
     found = []
 
     def add(name: str, metric: str, kind: str, proven: bool, value: Decimal) -> None:
@@ -78,7 +78,7 @@ def bounds(
     for metric in ("chi2", "equivocation_loss", "total_variation", "guess_probability"):
         for name, value in _lower_bounds(metric, size, channel).items():
             add(name, metric, "lower", True, value)
-    if not channel._only_erases:
+    if not matching_erasures(channel).is_exact:
         return found
     with precise.digits(50):
         # The best code is no worse than the mean of random ones. An approximation that says
@@ -142,14 +142,14 @@ def _lower_bounds(metric: str, size: Size, channel: Channel) -> dict[str, Decima
             return {
                 name: GUESS_PROBABILITY.from_leak(one, size.k) for name, one in advantages.items()
             }
-        if metric == "total_variation" and not channel._only_erases:
+        if metric == "total_variation" and not matching.is_exact:
             # The reverse of Pinsker's inequality.
             loss = best_lower_bound("equivocation_loss", size, channel)
             return {"converse": loss * _largest(metric, size.k) / size.k}
     found = _on_erasures(
         metric, size, matching.chi2_eps if metric == "chi2" else matching.capacity_eps
     )
-    if metric == "equivocation_loss" and not channel._only_erases:
+    if metric == "equivocation_loss" and not matching.is_exact:
         least = precise.exp(likelihood.log_least_loss(channel, size.n, size.kappa))
         # It says nothing about a short code with many random bits.
         if least > 0:

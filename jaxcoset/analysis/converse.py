@@ -10,6 +10,7 @@ from jaxcoset.analysis import likelihood
 from jaxcoset.channels import Channel, matching_erasures
 from jaxcoset.inputs import limits
 from jaxcoset.precise import Probability, log, log_complement
+from jaxcoset.symbols import SymbolChannel
 
 # Of a sum of logarithms, relative to their sizes. It is taken off, so that a converse stays one.
 _LOG_ROUNDING = 4e-15
@@ -37,9 +38,11 @@ def log_lightest_leak(n: int, k: int, eps: Probability) -> float:
 
 def log_least_loss(n: int, k: int, eve: Channel) -> float:
     """ln of the largest bound on the equivocation loss. It holds for nested codes too."""
+    if isinstance(eve, SymbolChannel):
+        return -math.inf
     eps = matching_erasures(eve).capacity_eps
     by_erasures = max(log_ideal_leak("equivocation_loss", n, k, eps), log_lightest_leak(n, k, eps))
-    if eve._only_erases or n > limits.LENGTH:
+    if matching_erasures(eve).is_exact or n > limits.LENGTH:
         return by_erasures
     return max(by_erasures, likelihood.log_least_loss(eve, n, n - k))
 

@@ -24,7 +24,7 @@ from jaxcoset.analysis.frames import leak_behind_fec
 from jaxcoset.channels import Channel, Erasure
 from jaxcoset.codes.coset import CosetCode, redundancy_of, size_of, small_side
 from jaxcoset.codes.layers import origin_of
-from jaxcoset.codes.nested import Code, NestedCode
+from jaxcoset.codes.nested import Code, NestedCode, outer_generator
 from jaxcoset.inputs import limits
 from jaxcoset.metrics import CHI2
 from jaxcoset.precise import Probability, as_decimal
@@ -140,7 +140,7 @@ class NestedEvaluator:
         self.noisy_leaks: dict[Channel, Leak] = {}
         self.profile = None
         if code.n <= limits.ALL_PATTERNS_LENGTH:
-            self.profile = ranks.nested_profile(code._generator, code.base_generator)
+            self.profile = ranks.nested_profile(outer_generator(code), code.base_generator)
 
     def at(self, eps: Probability) -> Leak:
         """Every metric on erasures."""
@@ -174,7 +174,7 @@ class NestedEvaluator:
     @cached_property
     def outer(self) -> PlainEvaluator | None:
         """None if the outer code holds every word, and so leaks nothing."""
-        generator = self.code._generator
+        generator = outer_generator(self.code)
         return (
             PlainEvaluator(CosetCode(generator), self.sampling)
             if len(generator) < self.code.n

@@ -12,13 +12,22 @@ from jaxcoset.codes.coset import CosetCode
 from jaxcoset.codes.layers import Origin
 from jaxcoset.evidence import Evidence
 from jaxcoset.inputs.limits import DEFAULT_RISK
+from jaxcoset.symbols import SymbolChannel, check_whole_symbols
+
+_MESSAGES = {
+    Origin.UNIFORM: "the limit on the loss holds for any law of messages that does not depend on the layer's matrix",
+    Origin.ECHELON: "the limits hold for uniformly random messages only, since an earlier release drew "
+    "this layer: design it again for other messages",
+}
 
 
 def leak_behind_fec(code: CosetCode, origin: Origin, eve: Channel) -> Leak:
     """Every metric of the whole link. The others follow from the loss."""
     assert code.frame is not None
-    (sent, _), k, eps = code.frame, code.k, matching_erasures(eve).chi2_eps
-    if eps in (0, 1):
+    (sent, _), k = code.frame, code.k
+    if isinstance(eve, SymbolChannel):
+        check_whole_symbols(eve, sent)
+    elif (eps := matching_erasures(eve).chi2_eps) in (0, 1):
         return certain_leak(0 if eps else k, k)
     is_drawn = origin != Origin.UNKNOWN
     log_most = math.inf
@@ -34,6 +43,7 @@ def leak_behind_fec(code: CosetCode, origin: Origin, eve: Channel) -> Leak:
             return Estimate(upper, min(lower, upper), upper, upper - min(lower, upper), evidence)
 
         return Leak(
+            warnings=(_MESSAGES[origin],) if isinstance(eve, SymbolChannel) and is_drawn else (),
             loss=between(least, most),
             total_variation=between(least / (2 * k), most_variation),
             chi2=between(least * ln2, most * most_advantage(k) / k),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoset import precise
+from jaxcoset import precise, symbols
 from jaxcoset.algebra import ensemble
 from jaxcoset.algebra.binomial import Floats, log_choose, log_of, log_sum
 from jaxcoset.analysis import likelihood
@@ -51,9 +51,19 @@ def guarantee(
     It holds on all of Eve's channels at once. `is_uniform` says that the outer code is uniformly
     random too, or holds every word, so that the base code is uniform among all codes.
     """
+    of_bits = [eve for eve in eves if not isinstance(eve, symbols.SymbolChannel)]
+    if len(of_bits) < len(eves):
+        logs = [
+            symbols.log_mean_loss(eve, n, k, kappa)
+            for eve in eves
+            if isinstance(eve, symbols.SymbolChannel)
+        ]
+        if of_bits:
+            logs.append(guarantee(of_bits, n, k, kappa, is_uniform=False).log_mean)
+        return Guarantee(log_sum(logs) + _LOG_ROUNDING)
     eps = min(matching_erasures(eve).chi2_eps for eve in eves)
     log_mean = ensemble.log_mean_loss(n, k, eps, kappa)
-    if n <= limits.LENGTH and not all(eve._only_erases for eve in eves):
+    if n <= limits.LENGTH and not all(matching_erasures(eve).is_exact for eve in eves):
         by_channel = (
             likelihood.log_mean_loss_of_plain_codes
             if is_uniform
@@ -62,8 +72,21 @@ def guarantee(
         log_mean = min(log_mean, log_sum(np.array([by_channel(eve, n, kappa) for eve in eves])))
     if not is_uniform or n > limits.LONG_CODE_LENGTH:
         return Guarantee(log_mean + _LOG_ROUNDING)
-    logs = (log_mean, _log_centre(n, kappa, eps), _log_variance(n, kappa, eps))
-    return Guarantee(*(log + _LOG_ROUNDING for log in logs))
+    moments = (log_mean, _log_centre(n, kappa, eps), _log_variance(n, kappa, eps))
+    return Guarantee(*(log + _LOG_ROUNDING for log in moments))
+
+
+def enumerator_guarantee(n: int, k: int, eps: Probability) -> Guarantee:
+    """For the weight enumerator W(theta) of a uniformly random code, at theta = 1 - eps.
+
+    With p = (2^k - 1) / (2^n - 1), it has the mean p ((1 + theta)^n - 1), and a variance of at most
+    p ((1 + theta^2)^n - 1).
+    """
+    log_p = (k - n) * _LN2 + math.log1p(-(0.5**k)) - math.log1p(-(0.5**n)) + _LOG_ROUNDING
+    theta = float(1 - eps)
+    growths = (max(n * math.log1p(base), math.ulp(0)) for base in (theta, theta**2))
+    log_mean, log_variance = (log_p + x + math.log(-math.expm1(-x)) for x in growths)
+    return Guarantee(log_mean, log_mean, log_variance)
 
 
 def _log_centre(n: int, kappa: int, eps: Probability) -> float:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcoset.algebra.binomial import Floats, log_choose, log_of, log_sum
-from jaxcoset.channels import Channel, dispersion
+from jaxcoset.channels import Channel, dispersion, llr_law
 
 _LN2 = math.log(2)
 # The tilts s that are tried. Neighbours differ by 3%, which is near enough to a saddle point.
@@ -78,7 +78,7 @@ def log_mean_loss_in_any_code(eve: Channel, n: int, kappa: int) -> float:
 
 @lru_cache(maxsize=64)
 def _position(channel: Channel) -> _Position:
-    sizes, probabilities = map(np.asarray, channel._llr_distribution())
+    sizes, probabilities, *_ = llr_law(channel)
     right = -np.logaddexp(0, -sizes)
     log_posteriors = np.concatenate([right, right - sizes])
     logs = np.tile(log_of(probabilities), 2) + log_posteriors

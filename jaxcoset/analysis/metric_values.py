@@ -10,7 +10,7 @@ from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak
-from jaxcoset.channels import Channel
+from jaxcoset.channels import Channel, in_words
 from jaxcoset.compatibility import Picklable
 from jaxcoset.evidence import Evidence
 from jaxcoset.metrics import METRICS
@@ -131,7 +131,7 @@ def channel_page(channel: Channel, metrics: MetricValues, k: int) -> Page:
     """Every metric on one channel, and how well it is known."""
     names = [name for name in LABELS if name in metrics.values and not _says_nothing(name, metrics)]
     table = Table([[LABELS[name], *_cells(name, metrics, k)] for name in names])
-    return [f"When Eve {channel._in_words()}:", table, *_likeliest_leaks(metrics)]
+    return [f"When Eve {in_words(channel)}:", table, *_likeliest_leaks(metrics)]
 
 
 def _says_nothing(name: str, metrics: MetricValues) -> bool:

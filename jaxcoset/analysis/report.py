@@ -23,9 +23,17 @@ from jaxcoset.analysis.metric_values import (
     values_of,
     weights_page,
 )
-from jaxcoset.channels import Channel, Channels, eves_channels
+from jaxcoset.channels import (
+    Channel,
+    Channels,
+    Erasure,
+    each_of,
+    eves_channels,
+    label_of,
+    matching_erasures,
+)
 from jaxcoset.codes.layers import credible_provenance
-from jaxcoset.codes.nested import Code, checked_code
+from jaxcoset.codes.nested import Code, checked_code, frame_of
 from jaxcoset.codes.provenance import default_channel_notes, loose_limit_notes
 from jaxcoset.compatibility import Picklable
 from jaxcoset.errors import InputError
@@ -52,7 +60,7 @@ class Report(Shown, Picklable, Generic[Measured]):
         k: Bits in a message.
         kappa: Random bits in a word.
         eve: Eve's channel, or a tuple of them.
-        eps: Her erasure probability. On another channel, the one with the same chi2.
+        eps: Her erasure probability. On another channel, the one with the same chi2, or NaN.
         equivocation_loss: The bits that she learns on average, I(M; Z).
         equivocation: The bits that stay hidden, k less the loss.
         chi2: The chi-squared divergence of her posterior from the uniform distribution.
@@ -139,16 +147,11 @@ class Report(Shown, Picklable, Generic[Measured]):
                 row[:] = np.pad(one.distribution, (0, self.k + 1 - len(one.distribution)))
         return padded.reshape(*np.asarray(self.eps).shape, self.k + 1)
 
-    @property
-    def _by_channel(self) -> list[tuple[Channel, MetricValues]]:
-        channels = self.eve if isinstance(self.eve, tuple) else (self.eve,)
-        return list(zip(channels, self._each, strict=True))
-
     def _page(self) -> Page:
         page: Page = []
-        for channel, metrics in self._by_channel:
+        for channel, metrics in by_channel(self):
             page += [*channel_page(channel, metrics, self.k), ""]
-        if self._by_channel[0][0]._only_erases:
+        if isinstance(each_of(self.eve)[0], Erasure):
             page.append(f"Achievability gap: {self._gap_in_words()}")
         page += weights_page(
             self.generalized_hamming_weights, self.lightest_weight, self.lightest_weight_is_proven
@@ -222,7 +225,8 @@ def evaluate(
     if checked_code(code).n > limits.LENGTH:
         raise InputError(f"the code has n = {code.n}, past the limit of 2^20 for evaluate")
     given = None if eps is None else as_array("eps", eps, object)
-    channels = eves_channels(None if given is None else given.ravel(), eve, code.k / code.n)
+    rates, is_layer = None if given is None else given.ravel(), frame_of(code) is not None
+    channels = eves_channels(rates, eve, code.k / code.n, is_behind_fec=is_layer)
     shape: tuple[int, ...] = (len(channels),) if isinstance(eve, list | tuple) else ()
     if given is not None:
         shape = given.shape
@@ -232,18 +236,28 @@ def evaluate(
     is_default = eps is None and eve is None
     provenance = credible_provenance(code)
     notes = default_channel_notes(provenance, code.k / code.n) if is_default else []
-    for channel, metrics in report._by_channel:
+    for channel, metrics in by_channel(report):
         if (upper := metrics.upper_bounds.get("equivocation_loss")) is not None:
             lower = metrics.lower_bounds["equivocation_loss"]
             notes += loose_limit_notes(provenance, channel, lower, upper)
     return replace(report, warnings=(*notes, *report.warnings))
 
 
+def by_channel(report: Report) -> list[tuple[Channel, MetricValues]]:
+    """Each of a report's channels, with its figures."""
+    return list(zip(each_of(report.eve), report._each, strict=True))
+
+
+def evaluator_behind(report: Report) -> Evaluator | None:
+    """What can measure a report's code on other channels. A pickle does not keep it."""
+    return report._evaluator
+
+
 def leak_of(evaluator: Evaluator, channel: Channel) -> Leak:
     """The leak on any channel. Erasures alone load no SciPy."""
     if isinstance(evaluator, FrameEvaluator):
         return leak_behind_fec(evaluator.code, evaluator.origin, channel)
-    if channel._only_erases:
+    if matching_erasures(channel).is_exact:
         return evaluator.at(channel.equivalent_eps)
 
     from jaxcoset.analysis.noisy.leak import leak_on
@@ -258,10 +272,8 @@ def report_of(
 ) -> Report:
     """The report of an evaluator's code, with each metric in the given shape."""
     code = evaluator.code
-    by_channel = {
-        one: values_of(leak_of(evaluator, one), code.k) for one in dict.fromkeys(channels)
-    }
-    each = tuple(by_channel[channel] for channel in channels)
+    measured = {one: values_of(leak_of(evaluator, one), code.k) for one in dict.fromkeys(channels)}
+    each = tuple(measured[channel] for channel in channels)
     gap = evaluator.at(code.k / code.n).loss.mapped(lambda loss: loss / code.n)
 
     def shaped(values: list[float]) -> Any:
@@ -295,8 +307,8 @@ def report_of(
         lower_bounds=gathered("lower_bounds", gap.lower),
         upper_bounds=gathered("upper_bounds", gap.upper),
         warnings=tuple(
-            f"at {channel._label()}, {text}"
-            for channel, metrics in by_channel.items()
+            f"at {label_of(channel)}, {text}"
+            for channel, metrics in measured.items()
             for text in metrics.warnings
         )
         + (

@@ -11,10 +11,18 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.analysis.noisy.posteriors import message_posteriors
-from jaxcoset.channels import Channel, Channels, checked_channel, eves_channel
+from jaxcoset.channels import Channel, Channels, checked_channel, eves_channel, matching_erasures
+from jaxcoset.codes.base import receive_quietly
 from jaxcoset.codes.coset import CosetCode
-from jaxcoset.codes.decoders.receiver import NO_DECODER, receive
-from jaxcoset.codes.nested import Code, checked_code
+from jaxcoset.codes.decoders.receiver import NO_DECODER
+from jaxcoset.codes.nested import (
+    Code,
+    checked_code,
+    frame_of,
+    outer_generator,
+    outer_of,
+    receive_quickly,
+)
 from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.inputs import checks
 from jaxcoset.text.progress import Update, part, progress_bar
@@ -149,7 +157,7 @@ def simulate(
         0.44
     """
     eve = eves_channel(eps, eve, checked_code(code).k / code.n)
-    if isinstance(code, CosetCode) and code.frame is not None:
+    if frame_of(code) is not None:
         raise InputError(
             "this code is a layer in front of an FEC, which simulate does not have, and the bare layer "
             "is not the link: evaluate gives the link's limits"
@@ -164,7 +172,7 @@ def simulate(
         )
         if not bobs:
             raise InputError("there are no errors to count: give at least one channel for bob")
-    if not all(one._only_erases for one in bobs):
+    if not all(matching_erasures(one).is_exact for one in bobs):
         _warn_without_decoder(code)
     played, runs = [], max(len(bobs), 1)
     with progress_bar(progress, "Sending") as update:
@@ -185,10 +193,9 @@ def _played(
 ) -> Simulation:
     # Bob has his own stream, so that he does not change what Eve sees.
     rng, bobs_rng = np.random.default_rng(seed), np.random.default_rng([seed, 1])
-    is_exhaustive = (
-        not (isinstance(code, CosetCode) or eve._only_erases)
-        and code.k + code.kappa <= _EXHAUSTIVE_DIMENSION
-    )
+    # In a coset code, and on erasures, the message of a likeliest word is a likeliest message.
+    word_decides = isinstance(code, CosetCode) or matching_erasures(eve).is_exact
+    is_exhaustive = not word_decides and code.k + code.kappa <= _EXHAUSTIVE_DIMENSION
     batch = max(1, _BATCH_BITS // max(code.n, 2 ** (code.k + code.kappa) if is_exhaustive else 0))
     trials = successes = errors = undetected = 0
     while trials < most and errors < (enough_errors or math.inf):
@@ -199,10 +206,10 @@ def _played(
         )
         words = code.encode(messages, random_bits)
         successes += int(
-            (_guess(code, eve._llrs(words, rng), is_exhaustive) == messages).all(axis=1).sum()
+            (_guess(code, eve.transmit(words, rng), is_exhaustive) == messages).all(axis=1).sum()
         )
         if bob is not None:
-            decoded, ok = code._receive(bob._llrs(words, bobs_rng))
+            decoded, ok = receive_quietly(code, bob.transmit(words, bobs_rng))
             is_wrong = (decoded != messages).any(axis=1)
             errors += int((is_wrong | ~ok).sum())
             undetected += int((is_wrong & ok).sum())
@@ -217,7 +224,7 @@ def _played(
         successes,
         successes / trials,
         error,
-        eve_is_optimal=is_exhaustive or isinstance(code, CosetCode) or eve._only_erases,
+        eve_is_optimal=is_exhaustive or word_decides,
         bob_errors=None if bob is None else errors,
         bob_undetected_errors=None if bob is None else undetected,
     )
@@ -227,15 +234,15 @@ def _warn_without_decoder(code: Code) -> None:
     if isinstance(code, CosetCode):
         plain = "a plain code has no decoder for errors, so Bob misreads a word with one: design with bob and error"
         warnings.warn(plain, InputWarning, stacklevel=3)
-    elif not code._outer.corrects_errors:
+    elif not outer_of(code).corrects_errors:
         warnings.warn(NO_DECODER, InputWarning, stacklevel=3)
 
 
 def _guess(code: Code, llrs: NDArray, is_exhaustive: bool) -> Bits:
-    """In a coset code, and on erasures, the message of a likeliest word is a likeliest message."""
+    """Eve's guess at each message."""
     if isinstance(code, CosetCode):
-        return code._receive(llrs)[0]
+        return receive_quietly(code, llrs)[0]
     if not is_exhaustive:
-        return receive(code._form, code._outer.quickest(), llrs)[0]
-    likeliest = message_posteriors(code._generator, code.k, llrs).argmax(axis=1)
+        return receive_quickly(code, llrs)
+    likeliest = message_posteriors(outer_generator(code), code.k, llrs).argmax(axis=1)
     return gf2.matrix_of(likeliest, code.k).T

@@ -1,18 +1,19 @@
 """`jaxcoset design`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Option
 
-from jaxcoset.channels import parsed_channel
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
-from jaxcoset.designing.request import Request, checked_request, longest_design
+from jaxcoset.designing.request import Request, checked_request
 from jaxcoset.errors import INTERRUPTED, InputError
 from jaxcoset.inputs import checks
 from jaxcoset.inputs.limits import CODE_SUFFIXES, DEFAULT_RISK, HEADER_SUFFIX, NATIVE_SUFFIX, Size
+from jaxcoset.symbols import parsed_eve
 from jaxcoset.text.page import as_text
 
 _FIELDS = (
@@ -36,22 +37,30 @@ _FIELDS = (
     "risk",
     "outer",
     "ideal_length",
+    "min_entropy_loss_bound",
 )
 
 
 def design(
-    n: Annotated[
-        int | None, Option("--n", help="The length of a word, in bits. Give this or --leak.")
-    ] = None,
+    n: Annotated[int | None, Option("--n", help="The length of a word, in bits.")] = None,
     kappa: options.Kappa = None,
     k: options.MessageLength = None,
     eps: options.Rates = None,
     eve: options.Eve = None,
+    fading: options.Fading = None,
+    antennas: options.Antennas = None,
     leak: Annotated[
         str | None,
         Option(
             metavar="BITS",
-            help="Find the shortest code that leaks at most this, such as 1e-12 or 2^-40.",
+            help="A target, such as 1e-12 or 2^-40. With --k it finds the least n, and with --n the most k.",
+        ),
+    ] = None,
+    min_entropy_loss: Annotated[
+        str | None,
+        Option(
+            metavar="BITS",
+            help="A target in place of --leak: the most min-entropy that may be lost.",
         ),
     ] = None,
     bob: options.Bob = None,
@@ -79,7 +88,7 @@ def design(
     method: Annotated[
         str,
         Option(
-            help="search (also called best), descent (the paper's) or anneal (gradients with momentum)."
+            help="anneal (gradients alone), search (also called best: anneal, and then swaps) or descent (the paper's)."
         ),
     ] = "best",
     effort: options.Effort = 1.0,
@@ -99,22 +108,24 @@ def design(
         kappa,
         k,
         eps=eps or None,
-        eve=options.channels(eve),
+        eve=options.channels(eve, fading, antennas),
         metric=metric,
         effort=effort,
         seed=seed,
         method=method,
         leak=options.small_number("--leak", leak),
-        bob=None if bob is None else parsed_channel("--bob", bob),
+        bob=None if bob is None else parsed_eve("--bob", bob),
         error=options.small_number("--error", error),
         risk=options.small_number("--risk", risk) or DEFAULT_RISK,
         fec=None if fec is None else options.frame(fec),
         outer=outer,
+        min_entropy_loss=options.small_number("--min-entropy-loss", min_entropy_loss),
     )
     options.check_plot(plot)
     _check_reach_and_file(request, out, write_parity_check)
     enable_compilation_cache()
 
+    from jaxcoset.codes.nested import frame_of
     from jaxcoset.designing.design import DesignInterrupted, design_for
     from jaxcoset.designing.result import design_page
     from jaxcoset.formats.writing import write_file
@@ -128,14 +139,13 @@ def design(
     if as_json:
         fields = {name: getattr(found, name) for name in _FIELDS}
         saving = {
-            "frame": found._frame,
+            "frame": frame_of(found.code),
             "provenance": found.code.provenance,
             "out": out and str(out),
         }
         output.print_json(output.report_record(found.report) | fields | saving)
     else:
-        saved = f"Saved as {out}." if out else "It is not saved: add --out code.json to keep it."
-        print(as_text(design_page(found, saved)))
+        print(as_text(design_page(found, ["", _next_step(request, out)])))
     output.print_notes(notes, as_json=as_json)
     if plot:
         from jaxcoset.plots import files
@@ -154,12 +164,25 @@ def _check_reach_and_file(request: Request, out: Path | None, parity_check: bool
                 f"{out}: a nested code has two matrices, so save it as {NATIVE_SUFFIX}"
             )
         return
-    n = request.fec[1] if request.fec else request.n
-    if n is None:
-        from jaxcoset.designing.lengths import lengths_for
+    n, k = request.fec[1] if request.fec else request.n, request.k
+    if n is None or (request.leak is not None and not request.fec):
+        from jaxcoset.designing.lengths import kappas_for
 
-        n = min(lengths_for(request).guaranteed, longest_design(request.k))
-    options.check_out(out, Size(n, n - request.k), parity_check)
+        kappas = kappas_for(request)
+        sized, n = request.with_kappa(min(kappas.guaranteed, kappas.most))
+        k = sized.k
+    options.check_out(out, Size(n, n - k), parity_check)
+
+
+def _next_step(request: Request, out: Path | None) -> str:
+    if out is None:
+        return "It is not saved: add --out code.json to keep it."
+    if out.suffix.lower() != NATIVE_SUFFIX:
+        return f"Saved as {out}."
+    eves = " ".join(
+        f"--eve {shlex.quote(str(eve))}" for eve in request.eves if "..." not in str(eve)
+    )
+    return f"Saved as {out}. To see every figure, run: jaxcoset evaluate {shlex.quote(str(out))} {eves or '--eve ...'}"
 
 
 def _unused_name(out: Path) -> Path:

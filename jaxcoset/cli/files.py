@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import jaxcoset as jc
-from jaxcoset.channels import eves_channel, eves_channels, parsed_channel
+from jaxcoset.channels import eves_channel, eves_channels, label_of
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.codes.provenance import default_channel_notes
 from jaxcoset.inputs import checks
 from jaxcoset.inputs.limits import CODE_SUFFIXES
+from jaxcoset.symbols import parsed_eve
 from jaxcoset.text.page import EVIDENCE, Page, Table, as_text, number, printable
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ def evaluate(
     matrix: options.Matrix = None,
     eps: options.Rates = None,
     eve: options.Eve = None,
+    fading: options.Fading = None,
+    antennas: options.Antennas = None,
     samples: Annotated[
         int | None, Option(help="Draws for figures that cannot be exact: more are more precise.")
     ] = None,
@@ -41,14 +44,14 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Report how much the code in a file leaks."""
-    eves = options.channels(eve)
-    eves_channels(eps or None, eves, _ANY_EPS)
+    eves = options.channels(eve, fading, antennas)
+    eves_channels(eps or None, eves, _ANY_EPS, is_behind_fec=True)
     checks.sample_count(samples)
     checks.seed(seed)
     options.check_plot(plot)
     code, reading = read_aloud(file, parity_check, matrix, as_json, at_default=not (eps or eve))
     enable_compilation_cache()
-    channels = eves_channels(eps or None, eves, code.k / code.n)
+    channels = eves_channels(eps or None, eves, code.k / code.n, is_behind_fec=True)
     report = jc.evaluate(code, eve=channels, samples=samples, seed=seed, progress=True)
     if as_json:
         output.print_json(output.report_record(report) | reading)
@@ -81,7 +84,7 @@ def simulate(
     as_json: options.Json = False,
 ) -> None:
     """Send random messages: Eve guesses them, and Bob decodes them."""
-    eves, bobs = options.channels(eve), [parsed_channel("--bob", one) for one in bob or ()]
+    eves, bobs = options.channels(eve), [parsed_eve("--bob", one) for one in bob or ()]
     eves_channel(eps or None, eves, _ANY_EPS)
     checks.whole_number("trials", trials, 1)
     checks.seed(seed)
@@ -125,7 +128,8 @@ def simulate(
             EVIDENCE[evidence],
         ],
     ]
-    where = f"{'At' if channel._only_erases else 'On'} {channel._label()}"
+    label = label_of(channel)
+    where = f"On {label}" if label == str(channel) else f"At {label}"
     page: Page = [
         "",
         f"{where}, Eve guessed {played.successes} of {played.trials} messages.",

@@ -10,12 +10,17 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxcoset.channels import Channel, parsed_channel
+from jaxcoset.channels import Channel
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks
 from jaxcoset.inputs.limits import CODE_SUFFIXES, NATIVE_SUFFIX, PLOT_SUFFIXES, Size
+from jaxcoset.symbols import parsed_eve
 
 _CHANNELS = "erasure:0.5, bsc:0.11, awgn:-3 or rayleigh:0 (Es/N0 in dB)"
+_CONSTELLATIONS = (
+    "For a layer in front of an FEC, also a constellation: bpsk, qpsk, psk8 or qam16 to qam4096, "
+    "as in qam16:5, or qam64:4,6,8 for subcarriers."
+)
 # Text takes two bytes an entry, and the file must be small enough to read back.
 _MOST_PLAIN_ENTRIES = 2**25
 SUFFIX_LIST = ", ".join(CODE_SUFFIXES)
@@ -35,7 +40,21 @@ Rate = Annotated[
 ]
 Eve = Annotated[
     list[str] | None,
-    Option("--eve", metavar="CHANNEL", help=f"Eve's channel, in place of --eps: {_CHANNELS}."),
+    Option(
+        "--eve",
+        metavar="CHANNEL",
+        help=f"Eve's channel, in place of --eps: {_CHANNELS}. {_CONSTELLATIONS}",
+    ),
+]
+Fading = Annotated[
+    str | None,
+    Option(
+        help="With a constellation: a new fade for each symbol, or one for the frame.",
+        metavar="symbol|frame",
+    ),
+]
+Antennas = Annotated[
+    int | None, Option(help="With a constellation: the antennas that Eve combines.")
 ]
 Bob = Annotated[
     str | None, Option("--bob", metavar="CHANNEL", help="Bob's channel, written as for --eve.")
@@ -75,9 +94,13 @@ Plot = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
-def channels(texts: list[str] | None) -> list[Channel] | None:
-    """The values of --eve."""
-    return [parsed_channel("--eve", text) for text in texts] if texts else None
+def channels(
+    texts: list[str] | None, fading: str | None = None, antennas: int | None = None
+) -> list[Channel] | None:
+    """The values of --eve, with --fading and --antennas."""
+    if not texts and (fading is not None or antennas is not None):
+        raise InputError("--fading and --antennas need a constellation, such as --eve qam16:5")
+    return [parsed_eve("--eve", text, fading, antennas) for text in texts] if texts else None
 
 
 def small_number(name: str, text: str | None) -> float | None:

@@ -48,12 +48,14 @@ def warnings_as_notes(*, as_json: bool) -> Iterator[list[str]]:
 
 def report_record(report: "Report") -> dict[str, Any]:
     """The JSON form of a report."""
+    from jaxcoset.analysis.report import by_channel
+
     weights = report.generalized_hamming_weights
     return {
         "n": report.n,
         "k": report.k,
         "kappa": report.kappa,
-        "results": [_figures_record(*pair) for pair in report._by_channel],
+        "results": [_figures_record(*pair) for pair in by_channel(report)],
         "achievability_gap": report.achievability_gap,
         "achievability_gap_standard_error": report.standard_errors.get("achievability_gap"),
         "generalized_hamming_weights": None if weights is None else weights.tolist(),

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 from typer import Argument, Option
 
-from jaxcoset.channels import parsed_channel
+from jaxcoset.channels import checked_channel
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.errors import InputError
 from jaxcoset.formats.atomic import is_stream, open_stream, write_atomically
 from jaxcoset.inputs import checks
+from jaxcoset.symbols import parsed_eve
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -73,7 +74,7 @@ def transmit(
     parity_check: options.ReadParityCheck = False,
 ) -> None:
     """Send words through a simulated channel, and write their LLRs."""
-    noisy = parsed_channel("--channel", channel)
+    noisy = checked_channel("--channel", parsed_eve("--channel", channel))
     code = _code_for(file, source, out, parity_check)
     _refuse_a_terminal(out)
     if getattr(code, "frame", None):
@@ -115,17 +116,14 @@ def decode(
     code = _code_for(file, source, out, parity_check)
     enable_compilation_cache()
     from jaxcoset.algebra.bits import as_llrs
-    from jaxcoset.codes.padding import bytes_of
+    from jaxcoset.codes.base import corrected_bytes, received_bytes
 
     if is_soft:
-        batches = (
-            as_llrs(rows, code.n) for rows in _rows(source, code.n, "i1" if int8 else "<f4", code.n)
-        )
+        rows = _rows(source, code.n, "i1" if int8 else "<f4", code.n)
+        batches = (as_llrs(batch, code.n) for batch in rows)
+        decoded = received_bytes(code, (-batch if negate else batch for batch in batches))
     else:
-        batches = (1 - 2.0 * words for words in _words(source, code.n, unpacked))
-    decoded = bytes_of(
-        (code._receive_aloud(-batch if negate else batch) for batch in batches), code.k
-    )
+        decoded = corrected_bytes(code, _words(source, code.n, unpacked))
     with output.warnings_as_notes(as_json=True):
         _write(out, decoded, all_or_nothing=True)
 

@@ -5,9 +5,9 @@ import math
 import secrets
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +16,8 @@ from jaxcoset.algebra.bits import as_blocks, as_llrs, is_traced
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes import padding
 from jaxcoset.errors import InputError
+
+AnyCode = TypeVar("AnyCode", bound="SecrecyCode")
 
 
 class SecrecyCode(ABC):
@@ -117,7 +119,7 @@ class SecrecyCode(ABC):
             b'hello'
         """
         checked = as_llrs(llrs, self.n).reshape(-1, self.n)
-        return b"".join(padding.bytes_of([self._receive_aloud(checked)], self.k))
+        return b"".join(received_bytes(self, [checked]))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n={self.n}, k={self.k}, kappa={self.kappa})"
@@ -138,10 +140,34 @@ class SecrecyCode(ABC):
     def _receive(self, llrs: NDArray) -> tuple[Bits, NDArray[np.bool_]]:
         """The messages [words, k] of checked LLRs [words, n], and where they are ok."""
 
-    def _with_provenance(self, provenance: Mapping[str, Any]) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _provenance=copy.deepcopy(dict(provenance)))
-        return twin
+
+def with_provenance(code: AnyCode, provenance: Mapping[str, Any]) -> AnyCode:
+    """The same code, with another record of how it was made."""
+    twin = object.__new__(type(code))
+    vars(twin).update(vars(code), _provenance=copy.deepcopy(dict(provenance)))
+    return twin
+
+
+def receive_quietly(code: SecrecyCode, llrs: NDArray) -> tuple[Bits, NDArray[np.bool_]]:
+    """The messages of checked LLRs [words, n], and where they are ok, with no warning."""
+    return code._receive(llrs)
+
+
+def received_bytes(code: SecrecyCode, batches: Iterable[NDArray]) -> Iterator[bytes]:
+    """The bytes in batches of checked LLRs [words, n]."""
+    return padding.bytes_of(map(code._receive_aloud, batches), code.k)
+
+
+def corrected_bytes(code: SecrecyCode, batches: Iterable[Bits]) -> Iterator[bytes]:
+    """The bytes in batches of checked words [words, n]. Only a word that shows errors goes to a decoder."""
+
+    def read(words: Bits) -> tuple[Bits, NDArray[np.bool_]]:
+        messages, ok = code._messages(words)
+        if (wrong := np.flatnonzero(~ok)).size:
+            messages[wrong], ok[wrong] = code._receive_aloud(1 - 2.0 * words[wrong])
+        return messages, ok
+
+    return padding.bytes_of(map(read, batches), code.k)
 
 
 def frozen(matrix: Bits) -> Bits:

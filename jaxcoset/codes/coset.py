@@ -229,6 +229,19 @@ def small_side(code: CosetCode) -> Bits:
     return code.parity_check_matrix if size_of(code).parity_side else code.generator_matrix
 
 
+def defining_matrix(code: CosetCode) -> tuple[Bits, bool]:
+    """The matrix that a code was built from, and whether that is its parity-check matrix."""
+    return code._matrix, code._from_checks
+
+
+def as_layer(code: CosetCode, frame: tuple[int, int]) -> CosetCode:
+    """Mark a code that was just built as a layer in front of an FEC."""
+    if frame[1] != code.n:
+        raise InputError(f'"frame" must have the {code.n} bits of a word as its information bits')
+    code._frame = frame
+    return code
+
+
 def redundancy_of(code: CosetCode) -> Bits:
     """R [k, kappa], where [I | R] is a parity-check matrix with its columns in another order.
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxcoset.algebra import gf2
-from jaxcoset.codes.coset import CosetCode, plain_code, small_side
+from jaxcoset.codes.coset import CosetCode, as_layer, plain_code, small_side
 from jaxcoset.codes.nested import Code
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks
@@ -33,8 +33,7 @@ def drawn_layer(frame: tuple[int, int], k: int, seed: int) -> CosetCode:
         checks_drawn = _raw_bits(k, n, rng)
         # A code drops the rows that depend on others, and then has a smaller k.
         if checks_drawn.any() and (code := CosetCode.from_parity_check(checks_drawn)).k == k:
-            code._frame = frame
-            return code
+            return as_layer(code, frame)
 
 
 def origin_of(code: CosetCode) -> Origin:

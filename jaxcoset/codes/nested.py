@@ -4,7 +4,7 @@ import copy
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -183,11 +183,6 @@ class NestedCode(SecrecyCode):
     def _receive(self, llrs: NDArray) -> Decoded:
         return receive(self._form, self._outer, llrs)
 
-    def _inside(self, outer: OuterCode) -> Self:
-        """State the outer code, which the rows must span."""
-        self._stated_outer = outer
-        return self
-
     @cached_property
     def _encoder(self) -> gf2.Multiplier:
         return gf2.Multiplier(self._generator)
@@ -213,6 +208,44 @@ def checked_code(code: Any) -> Code:
             "use CosetCode or read_code"
         )
     return code
+
+
+def frame_of(code: Code) -> tuple[int, int] | None:
+    """The frame of a layer in front of an FEC, and None for every other code."""
+    return code.frame if isinstance(code, CosetCode) else None
+
+
+def inside(outer: OuterCode, code: NestedCode) -> NestedCode:
+    """State the outer code of a code that was just built. Its rows must span that outer code."""
+    if outer.dimension != code.k + code.kappa or not outer.holds(code._form.trial_codewords()):
+        raise InputError(f'its rows do not span the {outer.family} code that "outer" describes')
+    code._stated_outer = outer
+    return code
+
+
+def stated_outer(code: NestedCode) -> OuterCode | None:
+    """The outer code that a design or a file stated."""
+    return code._stated_outer
+
+
+def outer_of(code: NestedCode) -> OuterCode:
+    """The outer code that corrects Bob's errors: the stated one, or else one that is recognised."""
+    return code._outer
+
+
+def outer_generator(code: NestedCode) -> Bits:
+    """The rows of G, and then those of G'."""
+    return code._generator
+
+
+def base_checks(code: Code) -> Bits:
+    """A parity-check matrix of the base code, whose first k rows give the message."""
+    return code.parity_check_matrix if isinstance(code, CosetCode) else code._form.checks()
+
+
+def receive_quickly(code: NestedCode, llrs: NDArray) -> Bits:
+    """The messages, from a decoder that spends little on hopeless words."""
+    return receive(code._form, code._outer.quickest(), llrs)[0]
 
 
 def _systematic_form(generator: Bits, k: int) -> SystematicForm:

@@ -4,8 +4,9 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from jaxcoset.channels import Channel, Erasure, parsed_channel
+from jaxcoset.channels import Channel, Erasure
 from jaxcoset.errors import InputError
+from jaxcoset.symbols import parsed_eve
 from jaxcoset.text.page import GROUNDS, number
 
 
@@ -14,7 +15,7 @@ def designed_for(provenance: dict[str, Any]) -> list[Channel]:
     eves, rates = provenance.get("eve"), provenance.get("eps")
     with suppress(InputError):
         if isinstance(eves, list):
-            return [parsed_channel("eve", str(eve)) for eve in eves]
+            return [parsed_eve("eve", str(eve)) for eve in eves]
         if isinstance(rates, list):
             return list(map(Erasure, rates))
     return []
@@ -28,10 +29,12 @@ def promised_loss(provenance: dict[str, Any]) -> float | None:
 
 def default_channel_notes(provenance: dict[str, Any], default_eps: float) -> list[str]:
     """What to say when figures are at the default `eps`, though the code was designed for another."""
-    eves = designed_for(provenance)
+    # A channel that has no name in the command is known only by its text.
+    texts = provenance.get("eve")
+    eves = designed_for(provenance) or (texts if isinstance(texts, list) else [])
     if not eves or list(map(str, eves)) == [str(Erasure(default_eps))]:
         return []
-    flags = " ".join(f"--eve {eve}" for eve in eves)
+    flags = " ".join(f"--eve {eve}" for eve in designed_for(provenance)) or "that channel"
     notes = [
         f"the figures are for the default, erasures at eps = k/n = {default_eps:.4g}, but this code was "
         f"designed for Eve on {' or '.join(map(str, eves))}: pass {flags} (in Python, eve=)"

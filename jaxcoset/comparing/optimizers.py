@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from jaxcoset.algebra import columns
 from jaxcoset.codes.coset import CosetCode
-from jaxcoset.descent.driver import optax_solver
+from jaxcoset.descent.descend import descent_solver
+from jaxcoset.descent.optimize import optax_solver
 from jaxcoset.descent.path import DescentPath, round_to_code
-from jaxcoset.descent.run import descent_solver
 from jaxcoset.descent.solver import Solver, run_to_end
-from jaxcoset.descent.surrogates import Objective
+from jaxcoset.descent.surrogates import Objective, Surrogate, surrogate_for
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks
 from jaxcoset.objectives.flips import flip_information
@@ -155,7 +155,7 @@ def compare_optimizers(
         parity_check_chi2,
         flip_information,
     )
-    row_of = partial(_row, descent, n, eps, of_checks)
+    row_of = partial(_row, surrogate_for(objective), n, eps, of_checks)
     rows = [
         row_of(name, np.asarray(paths.history), seconds) for name, (paths, seconds) in runs.items()
     ]
@@ -188,7 +188,13 @@ def _values(surrogate: Any, shares: jax.Array, n: jax.Array, eps: Any) -> jax.Ar
 
 
 def _row(
-    solver: Solver, n: int, eps: Any, of_checks: bool, name: str, history: NDArray, seconds: float
+    surrogate: Surrogate,
+    n: int,
+    eps: Any,
+    of_checks: bool,
+    name: str,
+    history: NDArray,
+    seconds: float,
 ) -> OptimizerRow:
     """Measure a history [seeds, snapshots, points], as it is and rounded to codes."""
 
@@ -200,7 +206,7 @@ def _row(
     with jax.enable_x64(True):
         both = np.vstack([shares / shares.sum(axis=1, keepdims=True), list(map(corner, shares))])
         values = _values(
-            solver._surrogate,
+            surrogate,
             both,
             np.float64(n),
             np.asarray(eps) if isinstance(eps, list) else eps,

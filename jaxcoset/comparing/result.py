@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from jaxcoset.analysis.averages import which_random_codes
-from jaxcoset.channels import Channel
+from jaxcoset.channels import Channel, label_of
 from jaxcoset.codes.coset import CosetCode
 from jaxcoset.compatibility import Picklable
 from jaxcoset.evidence import Evidence
@@ -71,7 +71,7 @@ class Comparison(Shown, Picklable):
         return dict(self._evidence)
 
     def _page(self) -> Page:
-        channel = self.eve._label(lead="Eve on ")
+        channel = label_of(self.eve, lead="Eve on ")
         cells = []
         for row in self.rows:
             how = self.evidence.get(row.name)

@@ -2,7 +2,8 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,12 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
 from jaxcoset.algebra.bits import as_array
-from jaxcoset.descent.geometry import Box, box_of
+from jaxcoset.descent.constraints import Box, box_of, project, radius_of
 from jaxcoset.descent.path import DescentPath
-from jaxcoset.descent.sphere import project, radius_of
 from jaxcoset.descent.surrogates import Direct, Objective, Surrogate, surrogate_for
+from jaxcoset.devices import run_sharded
 from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.inputs import checks, limits
 from jaxcoset.objectives.arguments import checked_key, checked_length, checked_scalar, is_traced
@@ -118,14 +120,11 @@ class Solver(ABC):
     def _box(self) -> Box:
         return box_of(self._n, 2**self._kappa - 1)
 
-    def _filled(self, q: Array) -> Array:
-        return self._n * q - self._box.copies
-
     def _state(
         self, filled: Array, rounds: Array, memory: Any, *, has_ended: Array, failed: Array
     ) -> SolverState:
         """A failed run must not pass for a code."""
-        q = jnp.where(failed, jnp.nan, (self._box.copies + filled) / self._n)
+        q = jnp.where(failed, jnp.nan, self._box.q(filled))
         return SolverState(q, rounds, has_ended | failed | (rounds >= self._most_rounds), memory)
 
     def _checked_start(self, start: ArrayLike | None) -> Array | None:
@@ -169,7 +168,7 @@ def checked_problem(
     return surrogate, kappa, jnp.asarray(n, float), eps
 
 
-def checked_record_every(solver: Solver, record_every: int | None) -> int | None:
+def _checked_record_every(solver: Solver, record_every: int | None) -> int | None:
     """The rounds between snapshots, if they fit in memory."""
     if record_every is not None:
         record_every = checks.whole_number("record_every", record_every, 1, 2**30)
@@ -185,20 +184,51 @@ def run_to_end(
     solver: Solver, key: Array, start: ArrayLike | None, record_every: int | None
 ) -> DescentPath:
     """The whole run, as one compiled program."""
-    path = _run(solver, solver.init(key, start), checked_record_every(solver, record_every))
+    path = _run(solver, solver.init(key, start), _checked_record_every(solver, record_every))
     return path._replace(q=_not_differentiable(path.q))
 
 
+def run_grid(
+    solver: Solver,
+    rates: NDArray,
+    seeds: NDArray,
+    start: ArrayLike | None,
+    record_every: int | None,
+) -> DescentPath:
+    """A whole run for each pair of a rate and a seed, as one program on all devices."""
+    run = partial(_run_pairs, _checked_record_every(solver, record_every))
+    pairs = (rates.astype(solver._n.dtype), seeds)
+    return run_sharded(run, pairs, solver, solver._checked_start(start))
+
+
+def advance(
+    step: Callable[[SolverState], SolverState], state: SolverState, until: Array
+) -> SolverState:
+    """The one loop of every optimizer: step until the run is done, or has taken `until` gradients."""
+    return lax.while_loop(lambda state: ~state.done & (state.rounds < until), step, state)
+
+
 @jax.jit
-def advance(solver: Solver, state: SolverState, until: Array) -> SolverState:
-    """Step until the run is done, or has taken `until` gradients in all."""
-    return lax.while_loop(lambda state: ~state.done & (state.rounds < until), solver._next, state)
+def run_until(solver: Solver, state: SolverState, until: Array) -> tuple[SolverState, Array]:
+    """A part of a run, and the radius that it reaches."""
+    state = advance(solver._next, state, until)
+    return state, radius_of(solver._box.filled(state.q), solver._box.total)
+
+
+@partial(jax.jit, static_argnums=0)
+def _run_pairs(
+    record_every: int | None, pairs: tuple[Array, Array], solver: Solver, start: Array | None
+) -> DescentPath:
+    def one(eps: Array, seed: Array) -> DescentPath:
+        return run_to_end(replace(solver, _eps=eps), jax.random.key(seed), start, record_every)
+
+    return jax.vmap(one)(*pairs)
 
 
 @partial(jax.jit, static_argnums=2)
 def _run(solver: Solver, first: SolverState, record_every: int | None) -> DescentPath:
     def chunk(state: SolverState, until: Array) -> tuple[SolverState, Array]:
-        state = advance(solver, state, until)
+        state = advance(solver._next, state, until)
         return state, state.q
 
     every = record_every or solver._most_rounds
@@ -213,7 +243,7 @@ def _run(solver: Solver, first: SolverState, record_every: int | None) -> Descen
 @jax.jit
 def _init(solver: Solver, key: Array, start: Array | None) -> SolverState:
     solver, key, start = lax.optimization_barrier((solver, key, start))
-    filled = None if start is None else project(solver._filled(start), solver._box.total)
+    filled = None if start is None else project(solver._box.filled(start), solver._box.total)
     return lax.optimization_barrier(solver._first(key, filled))
 
 
@@ -223,7 +253,7 @@ def _step(solver: Solver, state: SolverState) -> tuple[SolverState, SolverInfo]:
     state = lax.cond(state.done, lambda state: state, solver._next, state)
     value = solver._surrogate.value(state.q, solver._n, solver._eps)
     return state, SolverInfo(
-        value, radius_of(solver._filled(state.q), solver._box.total), state.done
+        value, radius_of(solver._box.filled(state.q), solver._box.total), state.done
     )
 
 

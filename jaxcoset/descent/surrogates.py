@@ -16,7 +16,7 @@ from jax import Array, lax
 
 from jaxcoset.algebra.subspaces.incidence import device_incidence, subspace_sums
 from jaxcoset.algebra.subspaces.walsh import walsh, with_origin
-from jaxcoset.descent.geometry import Box
+from jaxcoset.descent.constraints import Box
 from jaxcoset.errors import InputError
 from jaxcoset.metrics import CHI2
 from jaxcoset.objectives.arguments import check_kappa_limit, loss_arguments
@@ -55,7 +55,7 @@ class Direct:
     keywords: tuple[tuple[str, Hashable], ...] = ()
 
     def __call__(self, filled: Array, box: Box, eps: Any) -> Array:
-        return self.value((box.copies + filled) / box.n, box.n, eps)
+        return self.value(box.q(filled), box.n, eps)
 
     def value(self, q: Array, n: Array, eps: Any) -> Array:
         return self.objective(q, n, eps, **dict(self.keywords))
@@ -167,7 +167,7 @@ class _LossSurrogate:
 
     def _scaled(self, filled: Array, box: Box, eps: Array) -> Array:
         loss_arguments(filled, box.n, eps, self.backend)
-        q, log_eps, kappa = (box.copies + filled) / box.n, jnp.log(eps), filled.size.bit_length()
+        q, log_eps, kappa = box.q(filled), jnp.log(eps), filled.size.bit_length()
         gentle_log_eps = jnp.maximum(log_eps, STEEPEST_LOG_POWER / box.n)
         if self.backend == "sparse":
             lost = loss_terms(

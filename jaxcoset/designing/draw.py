@@ -3,24 +3,31 @@
 No search does better at great lengths.
 """
 
+from functools import partial
+
 import numpy as np
 
 from jaxcoset.algebra import gf2
 from jaxcoset.analysis.evaluators import Sampling, evaluator_of
+from jaxcoset.analysis.exact import sums, weights
 from jaxcoset.codes.coset import plain_code
 from jaxcoset.codes.layers import drawn_layer
-from jaxcoset.codes.nested import NestedCode
+from jaxcoset.codes.nested import NestedCode, inside
 from jaxcoset.codes.outer.family import OuterCode, Rated
-from jaxcoset.designing.promise import Candidate, measured_promise, promise_of_draw
+from jaxcoset.designing.methods.method import Candidate
+from jaxcoset.designing.promise import Promised, measured_promise, promise_of_draw
 from jaxcoset.designing.request import Request
 from jaxcoset.evidence import Evidence
 from jaxcoset.inputs import limits
 from jaxcoset.inputs.limits import Size
+from jaxcoset.metrics import Problem
 from jaxcoset.text.progress import Update
 
 # A draw that is seen to break its promise is drawn again.
 _MOST_DRAWS = 8
 _NEGLIGIBLE_RISK = 1e-6
+# The best of several draws is kept: this many codewords' worth, at effort 1.
+_COUNTED_CODEWORDS = 2**25
 _STRATEGIES = {"bch": "random in BCH", "polar": "random in polar"}
 
 
@@ -29,10 +36,10 @@ class RandomDraw:
 
     def __init__(self, request: Request, n: int, outer: Rated | None = None) -> None:
         self._request, self._n, self._outer = request, n, outer
-        self._rng = gf2.own_generator(request.seed, f"a code of {request.k} x {n}")
+        self._rng = _generator_for(request.seed, Size(n, n - request.k))
         self._candidate = self._drawn()
 
-    def run(self, update: Update) -> Candidate:
+    def run(self, update: Update) -> Promised:
         """The first draw that sampling finds nothing against."""
         if not self._is_worth_checking():
             return self._candidate
@@ -40,8 +47,13 @@ class RandomDraw:
         for _ in range(_MOST_DRAWS):
             drawn = self._candidate
             evaluator = evaluator_of(drawn.code, Sampling(None, request.seed, update))
-            if evaluator.at(request.hardest_eps).loss.lower <= drawn.promise.bound:
-                measured = measured_promise(request, evaluator)
+            measured = measured_promise(request, evaluator)
+            least = (
+                measured.bound
+                if request.is_min_entropy
+                else evaluator.at(request.hardest_eps).loss.lower
+            )
+            if least <= drawn.promise.bound:
                 # A stated leak or risk is promised by the draw, whose odds are better than a sample's.
                 takes_samples = request.leak is None and request.accepts_samples
                 can_replace = takes_samples or measured.evidence == Evidence.EXACT
@@ -50,34 +62,67 @@ class RandomDraw:
             self._candidate = self._drawn()
         raise RuntimeError(f"{_MOST_DRAWS} random codes in a row failed their check")
 
-    def so_far(self) -> Candidate:
+    def so_far(self) -> Promised:
         """The draw, unchecked."""
         return self._candidate
 
     def _is_worth_checking(self) -> bool:
         """Sampling takes seconds. In a long code it can find only what is far rarer than the risk."""
         request, is_short = self._request, self._n <= limits.SHORT_CODE_LENGTH
-        is_plain_at_a_length = request.n is not None and self._outer is None
+        is_plain_at_a_length = request.leak is None and self._outer is None
         # Counting can prove the promise, while a sample can only refute it.
         is_countable = Size(self._n, self._candidate.code.kappa).has_exact_weights
         accepted = _NEGLIGIBLE_RISK if is_countable else limits.DEFAULT_RISK
         is_risky = self._candidate.promise.risk > accepted or request.leak is None
+        if request.is_min_entropy:
+            return is_countable
         return request.fec is None and (is_plain_at_a_length or (is_short and is_risky))
 
-    def _drawn(self) -> Candidate:
+    def _drawn(self) -> Promised:
         request, n, outer = self._request, self._n, self._outer
         if outer is not None:
             nested = _nested_draw(outer.code, request.k, self._rng)
             promise = promise_of_draw(request, n, nested.kappa, is_uniform=outer.code.is_uniform)
-            return Candidate(
+            return Promised(
                 nested, _STRATEGIES.get(outer.code.family, "random"), promise, outer=outer
             )
         size = Size(n, n - request.k)
         if request.fec is not None:
             promise = promise_of_draw(request, request.fec[0], size.kappa, is_uniform=False)
-            return Candidate(drawn_layer(request.fec, request.k, request.seed), "random", promise)
-        code = plain_code(size, gf2.random_basis(size.dimension, n, self._rng)[0])
-        return Candidate(code, "random", promise_of_draw(request, n, size.kappa, is_uniform=True))
+            return Promised(drawn_layer(request.fec, request.k, request.seed), "random", promise)
+        code = plain_code(size, _plain_draw(size, self._rng))
+        return Promised(code, "random", promise_of_draw(request, n, size.kappa, is_uniform=True))
+
+
+class BestDraw:
+    """The design method for a size that is too large to search, but whose weights can be counted."""
+
+    def __init__(self, problem: Problem, effort: float, seed: int) -> None:
+        self._problem, self._rng = problem, _generator_for(seed, problem)
+        self._draws = 1 + int(effort * _COUNTED_CODEWORDS / 2**problem.dimension)
+        self._best = Candidate(_plain_draw(problem, self._rng), (), "random")
+        self.records: list = []
+
+    def run(self, update: Update) -> None:
+        rank = partial(sums.goal_rank, self._problem)
+        for draw in range(self._draws):
+            matrix = _plain_draw(self._problem, self._rng) if draw else self._best.small_side
+            terms = weights.weight_terms_of(matrix)
+            if not draw or rank(terms) < rank(self._best.terms):
+                self._best = Candidate(matrix, terms, "random")
+            update((draw + 1) / self._draws)
+
+    def best(self) -> Candidate:
+        return self._best
+
+
+def _generator_for(seed: int, size: Size) -> np.random.Generator:
+    return gf2.own_generator(seed, f"a code of {size.k} x {size.n}")
+
+
+def _plain_draw(size: Size, rng: np.random.Generator) -> gf2.Bits:
+    """The small side of a uniformly random code."""
+    return gf2.random_basis(size.dimension, size.n, rng)[0]
 
 
 def _nested_draw(outer: OuterCode, k: int, rng: np.random.Generator) -> NestedCode:
@@ -85,6 +130,5 @@ def _nested_draw(outer: OuterCode, k: int, rng: np.random.Generator) -> NestedCo
     rows = outer.generator(rng)
     mixing, pivots = gf2.random_basis(outer.dimension - k, outer.dimension, rng)
     free = np.setdiff1d(np.arange(outer.dimension), pivots)
-    return NestedCode(rows[pivots] ^ gf2.product(mixing[:, free], rows[free]), rows[free])._inside(
-        outer
-    )
+    base = rows[pivots] ^ gf2.product(mixing[:, free], rows[free])
+    return inside(outer, NestedCode(base, rows[free]))

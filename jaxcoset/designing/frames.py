@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcoset.algebra.ensemble import least_where
 from jaxcoset.analysis.guarantee import guarantee
-from jaxcoset.channels import Channel
+from jaxcoset.channels import Channel, axis_of
 from jaxcoset.errors import InputError
 
 _WORSE_CHANNELS = 1000  # that are told apart in advice
@@ -36,12 +36,15 @@ def fitted_k(
             f"an FEC of rate {enough / sent:.3f}, with {enough} information bits in place of {information}"
         )
     eve = max(eves, key=lambda one: one.capacity)
-    parameters = np.linspace(eve._parameter, eve._worst_parameter, _WORSE_CHANNELS + 1)
-    worse = [type(eve)(round(value, 4)) for value in parameters[1:-1].tolist()]  # type: ignore[call-arg]
-    if (place := least_where(lambda place: fits(wanted, [worse[place]]), 0, len(worse))) < len(
-        worse
-    ):
-        remedies.append(f"Eve no better than {worse[place]}, in place of {eve}")
+    if (axis := axis_of(eve)) is None:
+        remedies.append(f"a channel for Eve with a lower capacity than {eve.capacity:.3g}")
+    else:
+        places = np.linspace(axis.place, axis.worst, _WORSE_CHANNELS + 1)[1:-1].round(4).tolist()
+        step = least_where(lambda at: fits(wanted, [axis.channel_at(places[at])]), 0, len(places))
+        if step < len(places):
+            remedies.append(
+                f"Eve no better than {axis.channel_at(places[step])}, in place of {eve}"
+            )
     raise InputError(
         f"{f'only {most}' if most else 'no'} message bits fit in the frame ({sent}, "
         f"{information}) at a leak of {leak:.3g}, "

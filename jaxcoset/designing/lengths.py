@@ -1,17 +1,17 @@
 """The lengths that a request needs, from bounds alone. Nothing here loads JAX, so a refusal is quick."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from jaxcoset.algebra import ensemble
 from jaxcoset.algebra.ensemble import least_where
 from jaxcoset.analysis import converse
-from jaxcoset.channels import Channel
+from jaxcoset.channels import Channel, ideal_dimension, outer_families
 from jaxcoset.codes.outer import FAMILIES
 from jaxcoset.codes.outer.family import OuterCode, Rated, Reliability
-from jaxcoset.designing.promise import draw_meets
+from jaxcoset.designing.promise import draw_meets, is_possible, mean_meets
 from jaxcoset.designing.request import Request, longest_design
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import limits
@@ -19,29 +19,26 @@ from jaxcoset.inputs.limits import Size
 from jaxcoset.text.progress import Update, ignore
 
 _UNREACHABLE = 2**60
-_SEARCH_GAIN = 1.01
+_SEARCH_GAIN = 0.01
 _NEARLY_PERFECT = 0.9  # a capacity
 _LOOKED_AT = 2**32  # the longest link that a refusal can name
 
 
-class Lengths(NamedTuple):
-    """For a plain code with a stated leak."""
+class Kappas(NamedTuple):
+    """The random bits of a plain code with a stated leak. Fewer make it shorter, or its message longer."""
 
-    shortest_possible: int
-    guaranteed: int  # at which a random code meets it, at the stated risk
-    first_search: int | None  # where to start searching for a shorter one, if that is worth it
+    least_possible: int
+    guaranteed: int  # at which a random code meets the leak, at the stated risk
+    first_search: int | None  # where to start searching for fewer, if that is worth it
+    most: int  # that the limits allow
 
 
 def shortest_possible(request: Request) -> int | None:
     """No code for a stated leak is shorter."""
-    if request.leak is None:
+    if request.leak is None or request.has_symbols:
         return None
-    k, log_leak = request.k, math.log(request.leak)
-
-    def is_allowed(n: int) -> bool:
-        return all(converse.log_least_loss(n, k, eve) <= log_leak for eve in request.eves)
-
-    n = least_where(is_allowed, k + 1, _UNREACHABLE)
+    k = request.k
+    n = least_where(partial(is_possible, request), k + 1, _UNREACHABLE)
     if request.bob is None or request.error is None:
         return n
     # Fano's inequality.
@@ -55,7 +52,7 @@ def ideal_length(request: Request) -> int | None:
         return None
 
     def is_allowed(n: int) -> bool:
-        kappa = bob._ideal_dimension(n, error) - k
+        kappa = ideal_dimension(bob, n, error) - k
         return kappa > 0 and all(
             converse.log_least_loss(n, n - kappa, eve) <= math.log(leak) for eve in request.eves
         )
@@ -63,32 +60,58 @@ def ideal_length(request: Request) -> int | None:
     return least_where(is_allowed, k + 1, _LOOKED_AT)
 
 
-def lengths_for(request: Request) -> Lengths:
-    """The lengths between which to look for a plain code."""
-    assert request.leak is not None
-    k, log_leak, longest = request.k, math.log(request.leak), longest_design(request.k)
-    shortest = shortest_possible(request) or k + 1
-    if shortest > longest:
-        raise too_long(request, f"n of at least {shortest}", longest)
-    mean = least_where(
-        lambda n: ensemble.log_mean_loss(n, k, request.hardest_eps) <= log_leak,
-        shortest,
-        _UNREACHABLE,
+def kappas_for(request: Request) -> Kappas:
+    """The random bits between which to look for a plain code, of the stated k or else the stated n."""
+    most = longest_design(request.k) - request.k if request.n is None else request.n - 1
+    stop = _UNREACHABLE if request.n is None else request.n
+
+    def least_kappa(holds: Callable[[Request, int], bool], start: int) -> int:
+        return least_where(lambda kappa: holds(*request.with_kappa(kappa)), start, stop)
+
+    possible = least_kappa(is_possible, 1)
+    if possible > most:
+        raise out_of_reach(request, f"n of at least {request.k + possible}")
+    mean = min(least_kappa(mean_meets, possible), stop - 1)
+    guaranteed = least_kappa(
+        lambda one, n: draw_meets(one, n, n - one.k, is_uniform=True), possible
     )
-    guaranteed = least_where(
-        lambda n: draw_meets(request, n, n - k, is_uniform=True), shortest, _UNREACHABLE
-    )
-    size = Size(mean, mean - k)
+    at_mean, n = request.with_kappa(mean)
     # A search that only samples can vouch for gains at most about 1% on the mean of random codes.
-    can_search = size.has_exact_weights or (
-        is_measured(request, mean) and guaranteed > _SEARCH_GAIN * mean
+    can_search = Size(n, mean).has_exact_weights or (
+        is_measured(at_mean, n) and guaranteed - mean > _SEARCH_GAIN * n
     )
-    first_search = min(mean, guaranteed, longest) if can_search else None
-    if (
-        needed := min(mean, guaranteed) if can_search else guaranteed
-    ) > longest and k > limits.TABLE_DIMENSION:
-        raise too_long(request, f"n = {needed}", longest)
-    return Lengths(shortest, guaranteed, first_search)
+    needed = min(mean, guaranteed) if can_search else guaranteed
+    if needed > most and request.k > limits.TABLE_DIMENSION:
+        raise out_of_reach(request, f"n = {request.k + needed}")
+    return Kappas(possible, guaranteed, min(needed, most) if can_search else None, most)
+
+
+def out_of_reach(request: Request, needed: str) -> InputError:
+    """The refusal of a plain code: its stated n is too short, or it needs a longer one than can be designed."""
+    if request.n is None:
+        return too_long(request, needed, longest_design(request.k))
+    return InputError(
+        f"no message bit fits in n = {request.n} at a leak of {request.leak:.3g}: give k = 1 in place of n "
+        "to find the length that does, or allow a larger leak"
+    )
+
+
+def fitted_link(request: Request, update: Update) -> tuple[Request, Rated]:
+    """The outer code of the greatest dimension at the stated length, and the most message bits that it hides."""
+    assert request.n is not None
+    # The random bits are not known yet, so the error bound must not count on any.
+    n, outer = (
+        request.n,
+        _widest_outer_code(request, _need_of(request, update)._replace(k=request.n)),
+    )
+    dimension, is_uniform = (outer.code.dimension, outer.code.is_uniform) if outer else (1, False)
+    k = (
+        least_where(lambda k: not _is_enough(replace(request, k=k), is_uniform, n, dimension), 1)
+        - 1
+    )
+    if outer is None or not k:
+        raise out_of_reach(request, "")
+    return replace(request, k=k), outer
 
 
 def is_measured(request: Request, n: int) -> bool:
@@ -139,6 +162,11 @@ def _need_of(request: Request, update: Update = ignore) -> Reliability:
     )
 
 
+def _widest_outer_code(request: Request, need: Reliability) -> Rated | None:
+    found = (one.of_length(request.n or 0, need) for one in _families_for(need.bob, request.outer))
+    return max(filter(None, found), key=lambda one: one.code.dimension, default=None)
+
+
 def _shortest_outer_code(request: Request, need: Reliability) -> Rated | None:
     best: Rated | None = None
     first = max(request.k + 1, shortest_possible(request) or 0)
@@ -154,10 +182,7 @@ def outer_code_for(request: Request, update: Update = ignore) -> Rated:
     k, longest, need = request.k, limits.LONG_CODE_LENGTH, _need_of(request, update)
     families = _families_for(need.bob, request.outer)
     if request.n is not None:
-        found = filter(None, (family.of_length(request.n, need) for family in families))
-        if (
-            widest := max(found, key=lambda one: one.code.dimension, default=None)
-        ) and widest.code.dimension > k:
+        if (widest := _widest_outer_code(request, need)) and widest.code.dimension > k:
             return widest
         # Only a refusal is at stake, which is not worth a simulation.
         need = need._replace(effort=0)
@@ -187,7 +212,7 @@ def outer_code_for(request: Request, update: Update = ignore) -> Rated:
 
 
 def _families_for(bob: Channel, wanted: str | None) -> list[type[OuterCode]]:
-    serving = [name for name, family in FAMILIES.items() if family.serves(bob)]
+    serving = outer_families(bob)
     if wanted not in (None, *serving):
         raise InputError(
             f"a {wanted} outer code has no error bound for Bob on {bob}: use {' or '.join(serving)}"

@@ -4,13 +4,20 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jaxcoset.channels import Channel, checked_channel, eves_channels, matching_erasures
+from jaxcoset.channels import (
+    Channel,
+    check_uncertain,
+    checked_channel,
+    eves_channels,
+    matching_erasures,
+)
 from jaxcoset.errors import InputError
 from jaxcoset.inputs import checks, limits
 from jaxcoset.inputs.checks import checked_size
 from jaxcoset.inputs.limits import Size
 from jaxcoset.metrics import CHI2, Metric, Problem, check_table, checked_metric, fits_table
 from jaxcoset.precise import Probability
+from jaxcoset.symbols import SymbolChannel, check_whole_symbols
 
 METHODS = ("search", "descent", "anneal", "best")  # "best" is another name for "search"
 OUTER_FAMILIES = ("bch", "polar", "random")
@@ -19,13 +26,14 @@ GRADIENT_METHODS = ("descent", "anneal")
 
 @dataclass(frozen=True)
 class Request:
-    """It has `n`, `leak` or `fec`, and `error` goes with `bob`."""
+    """It has `fec`, or two of `n`, `k` and `leak`, and `error` goes with `bob`."""
 
     n: int | None
-    k: int
+    k: int  # one, while it is still to be found
     eves: tuple[Channel, ...]
     metric: Metric
-    leak: float | None
+    leak: float | None  # the target, in bits
+    is_min_entropy: bool  # whether the target is a loss of min-entropy, and not of equivocation
     bob: Channel | None
     error: float | None
     method: str
@@ -38,12 +46,24 @@ class Request:
 
     @property
     def is_on_erasures(self) -> bool:
-        return all(eve._only_erases for eve in self.eves)
+        return all(matching_erasures(eve).is_exact for eve in self.eves)
 
     @property
     def hardest_eps(self) -> Probability:
         """An erasure probability at which a code loses no less than on any of Eve's channels."""
-        return min(matching_erasures(eve).chi2_eps for eve in self.eves)
+        each = map(matching_erasures, self.eves)
+        return min(one.guess_eps if self.is_min_entropy else one.chi2_eps for one in each)
+
+    @property
+    def has_symbols(self) -> bool:
+        """Whether Eve hears whole symbols on some channel."""
+        return any(isinstance(eve, SymbolChannel) for eve in self.eves)
+
+    def with_kappa(self, kappa: int) -> tuple["Request", int]:
+        """The request and the length, once a search for a target has chosen the random bits."""
+        if self.n is None:
+            return self, self.k + kappa
+        return replace(self, k=self.n - kappa), self.n
 
     def problem(self, n: int) -> Problem:
         """What to minimise at a length. Past the table, chi2 stands in for the loss."""
@@ -69,8 +89,20 @@ def checked_request(
     risk: Any = limits.DEFAULT_RISK,
     fec: Any = None,
     outer: Any = None,
+    min_entropy_loss: Any = None,
 ) -> Request:
     """Build a request from a user's arguments."""
+    if is_min_entropy := min_entropy_loss is not None:
+        if any(value is not None for value in (leak, bob, fec)) or metric == "equivocation_loss":
+            raise InputError(
+                "min_entropy_loss is a target of its own, for a Bob with no noise and no FEC: "
+                "drop leak, bob, fec and metric"
+            )
+        checked_metric(metric)
+        leak, metric = (
+            checks.real_number("min_entropy_loss", min_entropy_loss, 0, math.inf),
+            "guess_probability",
+        )
     if fec is not None:
         fec = checks.frame("fec", fec)
         if any(value is not None for value in (n, kappa, bob, error)) or method in GRADIENT_METHODS:
@@ -82,36 +114,42 @@ def checked_request(
             raise InputError(
                 "with fec, give leak to find the most message bits that fit, or give k"
             )
-    elif (n is None) == (leak is None):
-        given = "neither" if n is None else "both"
+    elif n is None and leak is None:
         raise InputError(
-            f"give exactly one of --n, the length, and --leak, to find it (n and leak in Python); got {given}"
+            "give --n, the length, or --leak, to find it (n or leak in Python); got neither"
         )
-    elif (leak is not None or bob is not None) and (k is None or kappa is not None):
+    elif n is not None and leak is not None and (k is not None or kappa is not None):
+        raise InputError(
+            "with a target, give n to find the most message bits, or k to find the length; got both"
+        )
+    elif (n is None or (bob is not None and leak is None)) and (k is None or kappa is not None):
         raise InputError("with leak or bob, give the message length k: kappa then follows")
-    size = None if n is None else checked_size(n, kappa, k)
+    size = checked_size(n, kappa, k) if leak is None and fec is None else None
+    longest_message = (fec[1] if fec else limits.LENGTH) - 1
+    default_eps = None if size is None or bob is not None else size.k / size.n
     request = Request(
-        n=None if size is None else size.n,
-        k=size.k
-        if size
-        else checks.whole_number(
-            "k", 1 if k is None else k, 1, (fec[1] if fec else limits.LENGTH) - 1
-        ),
-        eves=eves_channels(eps, eve, None if size is None or bob is not None else size.k / size.n),
+        n=None if n is None else checks.whole_number("n", n, 2, limits.LENGTH),
+        k=size.k if size else checks.whole_number("k", 1 if k is None else k, 1, longest_message),
+        eves=eves_channels(eps, eve, default_eps, is_behind_fec=fec is not None),
         metric=checked_metric(metric),
         leak=None if leak is None else checks.real_number("leak", leak, 0, math.inf),
+        is_min_entropy=is_min_entropy,
         bob=None if bob is None else checked_channel("bob", bob),
         error=None if error is None else checks.real_number("error", error, 0, 1),
         method=checks.one_of("method", method, METHODS),
         effort=checks.real_number("effort", effort, 0, 1e6),
         seed=checks.seed(seed),
         risk=checks.real_number("risk", risk, 0, 1),
-        accepts_samples=isinstance(risk, limits.UnstatedRisk) or risk >= limits.SAMPLED_RISK,
+        accepts_samples=not is_min_entropy
+        and (isinstance(risk, limits.UnstatedRisk) or risk >= limits.SAMPLED_RISK),
         fec=fec,
         outer=None if outer is None else checks.one_of("outer", outer, OUTER_FAMILIES),
     )
     for channel in request.eves:
-        channel._check_uncertain()
+        if fec is not None and isinstance(channel, SymbolChannel):
+            check_whole_symbols(channel, fec[0])
+        else:
+            check_uncertain(channel)
     _check_bob(request)
     if fec is not None and request.leak is not None:
         from jaxcoset.designing.frames import fitted_k
@@ -122,8 +160,8 @@ def checked_request(
                 request.eves, fec, request.leak, request.risk, None if k is None else request.k
             ),
         )
-    if size is not None:
-        _check_size(request, size)
+    if request.n is not None:
+        check_size(request, size or Size(request.n, request.n - 1))
     elif request.method in GRADIENT_METHODS:
         check_table(
             Size(2 * request.k, request.k),
@@ -141,7 +179,7 @@ def longest_design(k: int) -> int:
     return min(max(limits.LONG_CODE_LENGTH, k + limits.TABLE_DIMENSION), limits.LENGTH)
 
 
-def _check_size(request: Request, size: Size) -> None:
+def check_size(request: Request, size: Size) -> None:
     if request.bob is not None and size.n > limits.LONG_CODE_LENGTH:
         raise InputError(
             f"a design for bob needs n of at most {limits.LONG_CODE_LENGTH}; got {size.n}"

@@ -1,8 +1,8 @@
 """A designed code, with its figures and its promise."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -16,22 +16,36 @@ from jaxcoset.analysis.exact import sums
 from jaxcoset.analysis.metric_values import metric_of
 from jaxcoset.analysis.report import Report, leak_of, report_of
 from jaxcoset.baselines.published import published_rows
-from jaxcoset.channels import Channel, Erasure, matching_erasures
-from jaxcoset.codes.coset import CosetCode
-from jaxcoset.codes.nested import Code, NestedCode
+from jaxcoset.baselines.sampled import random_values
+from jaxcoset.channels import Channel, Erasure, each_of, in_words, matching_erasures
+from jaxcoset.codes.base import with_provenance
+from jaxcoset.codes.nested import Code, NestedCode, frame_of, outer_of
 from jaxcoset.compatibility import Picklable
 from jaxcoset.designing import lengths
 from jaxcoset.designing.methods.method import Trace, counted
-from jaxcoset.designing.promise import Candidate
+from jaxcoset.designing.promise import Promised, min_entropy_promise
 from jaxcoset.designing.request import Request
 from jaxcoset.evidence import Evidence, weakest
 from jaxcoset.inputs.limits import Size
 from jaxcoset.metrics import METRICS, Problem, fits_table
 from jaxcoset.search.structure import proven_optimum
+from jaxcoset.symbols import SymbolChannel
 from jaxcoset.text.page import EVIDENCE, GROUNDS, LABELS, Page, Shown, Table, number
 from jaxcoset.version import __version__
 
 Made = TypeVar("Made", bound=Code, covariant=True)
+_ANY_FEC = (
+    "The figures are for the whole link, with any FEC and mapper that were chosen without regard to this "
+    "layer's matrix, and send {} bits for each word, retransmissions included. The risk is for one FEC. "
+    "The promise holds for any law of messages that does not depend on the matrix either, which is "
+    "weaker than semantic secrecy."
+)
+_AS_CORRECTOR = (
+    "As a corrector, it needs raw bits that are independent of each other and of its matrix, with a "
+    "min-entropy of at least {:.4g} each. Without independence nothing is promised."
+)
+# A design is set beside the median of this many random codes, up to a dimension at which that is quick.
+_RANDOM_CODES, _QUICK_RANDOM_DIMENSION = 31, 14
 _AS_SENT = (
     "The figures are for the bits as sent: FEC, repetition or retransmission added afterwards voids "
     "them. To put a code in front of your own FEC, use --fec."
@@ -62,7 +76,7 @@ class Design(Shown, Picklable, Generic[Made]):
         code: A `CosetCode`, or a `NestedCode` if Bob's channel was given.
         metric: What was minimised.
         eve: Eve's channel, or a tuple of them.
-        eps: Her erasure probability. On another channel, the one with the same chi2.
+        eps: Her erasure probability. On another channel, the one with the same chi2, or NaN.
         value: The code's metric. That of a random draw is measured on first use.
         value_evidence: How well `value` is known. If only limits are known, it is the upper one.
         lower_bound: No code of this size has a lower metric.
@@ -82,6 +96,9 @@ class Design(Shown, Picklable, Generic[Made]):
         error_evidence: For `error_bound`: "exact", "sampled", or "ensemble" at the risk that was
             asked for. None without `bob`.
         ideal_length: An estimate of the length with an ideal outer code. None without `bob` and `leak`.
+        min_entropy_loss_bound: The min-entropy of a message is at most this many bits short of k. It
+            is exact where the weights are counted, and else holds for all but the share of draws that
+            `risk=` allowed. None unless min-entropy was the target, or the metric of a plain code.
         interrupted: Whether Ctrl-C cut the work short.
         trace: The course of the work, for `jc.plots.design`.
     """
@@ -107,6 +124,7 @@ class Design(Shown, Picklable, Generic[Made]):
     error_bound: float | None
     error_evidence: Evidence | None
     ideal_length: int | None
+    min_entropy_loss_bound: float | None = None
     _exact_value: Decimal | None = field(default=None, repr=False)
     _evaluator: Evaluator | None = field(default=None, repr=False)
     value: float = _on_first_use(lambda self: float(self._measured.value))
@@ -116,7 +134,7 @@ class Design(Shown, Picklable, Generic[Made]):
     @cached_property
     def report(self) -> Report:
         """Every figure of the code on Eve's channels. It is measured on first use."""
-        eves = self._eves
+        eves = each_of(self.eve)
         return report_of(self._evaluated(), eves, (len(eves),) if len(eves) > 1 else ())
 
     @cached_property
@@ -125,7 +143,7 @@ class Design(Shown, Picklable, Generic[Made]):
             return _Value(self._exact_value, Evidence.EXACT)
         each = [
             metric_of(self.metric, leak_of(self._evaluated(), eve), self.code.k)
-            for eve in self._eves
+            for eve in each_of(self.eve)
         ]
         return _Value(
             sums.geometric_mean([one.value for one in each]),
@@ -134,43 +152,28 @@ class Design(Shown, Picklable, Generic[Made]):
 
     def _evaluated(self) -> Evaluator:
         evaluator = self._evaluator or evaluator_of(
-            self.code, Sampling(seed=self.code._provenance["seed"])
+            self.code, Sampling(seed=self.code.provenance["seed"])
         )
         vars(self)["_evaluator"] = evaluator
         return evaluator
-
-    @property
-    def _eves(self) -> tuple[Channel, ...]:
-        return self.eve if isinstance(self.eve, tuple) else (self.eve,)
-
-    @property
-    def _frame(self) -> tuple[int, int] | None:
-        return self.code.frame if isinstance(self.code, CosetCode) else None
 
     def _page(self) -> Page:
         return design_page(self)
 
 
-def design_of(request: Request, found: Candidate, *, interrupted: bool) -> Design:
+def design_of(request: Request, found: Promised, *, interrupted: bool) -> Design:
     """Set a code beside the bounds, and record the request and the evidence in it."""
-    code = found.code._with_provenance(_provenance(request, found, interrupted))
+    request = replace(request, k=found.code.k)
+    code = with_provenance(found.code, _provenance(request, found, interrupted))
     metric, eves, outer = request.metric, request.eves, found.outer
-    problem, is_plain = (
-        request.problem(request.fec[0] if request.fec else code.n),
-        not (outer or request.fec),
-    )
-    is_counted = problem.metric is metric and (metric.from_weights or request.is_on_erasures)
-    value = (
-        sums.goal_value(problem, found.terms) if found.terms is not None and is_counted else None
-    )
-    optimal = value is not None and _is_optimal(problem, found)
-    if value is not None and optimal:
-        bound = value
-    elif is_plain or not metric.from_weights:
-        bound = sums.geometric_mean([best_lower_bound(metric.name, problem, eve) for eve in eves])
-    else:
-        bound = _nested_lower_bound(request, problem)
+    is_plain = not (outer or request.fec)
+    value, bound, optimal = _value_and_bound(request, found)
     mean = random_mean_of(request, code.n) if is_plain else None
+    min_entropy = found.promise if request.is_min_entropy else None
+    if metric.name == "guess_probability" and is_plain and not min_entropy:
+        terms = getattr(found.evaluator, "terms", None)
+        if terms is not None or found.strategy == "random":
+            min_entropy = min_entropy_promise(request, code.n, terms)
     rates = tuple(eve.equivalent_eps for eve in eves)
     return Design(
         code=code,
@@ -192,6 +195,7 @@ def design_of(request: Request, found: Candidate, *, interrupted: bool) -> Desig
         error_bound=outer.error_bound if outer else None,
         error_evidence=outer.evidence if outer else None,
         ideal_length=lengths.ideal_length(request),
+        min_entropy_loss_bound=min_entropy and _rounded_up(min_entropy.bound),
         interrupted=interrupted,
         trace=found.trace,
         _exact_value=value,
@@ -199,16 +203,36 @@ def design_of(request: Request, found: Candidate, *, interrupted: bool) -> Desig
     )
 
 
+def _value_and_bound(request: Request, found: Promised) -> tuple[Decimal | None, Decimal, bool]:
+    """The metric if it was counted, what no code gets below, and whether the code is proven optimal."""
+    if request.has_symbols:
+        return None, request.metric.from_leak(Decimal(0), request.k), False
+    metric, problem = (
+        request.metric,
+        request.problem(request.fec[0] if request.fec else found.code.n),
+    )
+    is_counted = problem.metric is metric and (metric.from_weights or request.is_on_erasures)
+    value = (
+        sums.goal_value(problem, found.terms) if found.terms is not None and is_counted else None
+    )
+    if value is not None and _is_optimal(problem, found):
+        return value, value, True
+    if metric.from_weights and (found.outer or request.fec):
+        return value, _nested_lower_bound(request, problem), False
+    each = [best_lower_bound(metric.name, problem, eve) for eve in request.eves]
+    return value, sums.geometric_mean(each), False
+
+
 def _rounded_up(bound: Decimal) -> float:
     """A bound that is too small for a float must not read as a proof of zero."""
     return max(float(bound), math.ulp(0))
 
 
-def _is_optimal(problem: Problem, found: Candidate) -> bool:
+def _is_optimal(problem: Problem, found: Promised) -> bool:
     if not fits_table(problem, problem.metric):
         return False
     known = proven_optimum(problem.metric, problem.n, problem.dimension)
-    return known is not None and counted(problem, known, "").terms == found.terms
+    return known is not None and counted(problem.metric, known, "").terms == found.terms
 
 
 def random_mean_of(request: Request, n: int) -> Decimal:
@@ -228,9 +252,9 @@ def _nested_lower_bound(request: Request, problem: Problem) -> Decimal:
         return sums.combined_value(problem, [loss * Decimal(2).ln() for loss in losses])
 
 
-def _provenance(request: Request, found: Candidate, interrupted: bool) -> dict[str, Any]:
+def _provenance(request: Request, found: Promised, interrupted: bool) -> dict[str, Any]:
     stated = {
-        "leak": request.leak,
+        "min_entropy_loss" if request.is_min_entropy else "leak": request.leak,
         "bob": request.bob and str(request.bob),
         "error": request.error,
         "error_bound": found.outer and found.outer.error_bound,
@@ -239,7 +263,7 @@ def _provenance(request: Request, found: Candidate, interrupted: bool) -> dict[s
     return {
         "made_by": f"jaxcoset {__version__}",
         "metric": request.metric.name,
-        "eps": [eve.equivalent_eps for eve in request.eves],
+        "eps": None if request.has_symbols else [eve.equivalent_eps for eve in request.eves],
         "eve": [str(eve) for eve in request.eves],
         "method": request.method,
         "effort": request.effort,
@@ -252,115 +276,146 @@ def _provenance(request: Request, found: Candidate, interrupted: bool) -> dict[s
     } | {name: value for name, value in stated.items() if value is not None}
 
 
-def design_page(found: Design, saving: str | None = None) -> Page:
-    """The answer to the request. If that was to minimise a metric, its value and the report follow."""
-    code, eves = found.code, found._eves
-    page: Page = ["The design was interrupted. This is the best code so far."] * found.interrupted
-    if frame := found._frame:
+def design_page(found: Design, last_words: Sequence[str] = ()) -> Page:
+    """The answer to the request. If that was to minimise a metric, the metric comes first."""
+    code, frame, asked = found.code, frame_of(found.code), found.code.provenance
+    page: Page = (
+        ["The design was interrupted. This is the best code so far."] if found.interrupted else []
+    )
+    if frame:
         page.append(
-            f"Designed a layer with k = {code.k}, kappa = {code.kappa} for the frame ({frame[0]}, {frame[1]})."
+            f"Designed a layer with k = {code.k}, kappa = {code.kappa} for the frame {frame}."
         )
-        use = _BEHIND_FEC.format(frame[0])
     else:
         page.append(f"Designed a code with n = {code.n}, k = {code.k}, kappa = {code.kappa}.")
-        use = _AS_SENT
-    page += [
-        Table(_answers(found)),
-        *_above_capacity(found),
-        _assumed(found),
-        use,
-        *filter(None, [saving]),
-    ]
-    was_minimised = found.shortest_possible is None and not (found.bob or frame)
-    if not was_minimised or (found.interrupted and found.evidence == Evidence.ENSEMBLE):
-        return page
-    over = ", geometric mean over Eve's channels" if len(eves) > 1 else ""
-    return [*page, "", f"{LABELS[found.metric]}{over}:", _values(found), "", *found.report._page()]
+    is_link = bool(frame or found.bob or "leak" in asked)
+    is_unmeasured = found.interrupted and found.evidence == Evidence.ENSEMBLE
+    if not (is_link or "min_entropy_loss" in asked or is_unmeasured):
+        over = ", geometric mean over Eve's channels" if isinstance(found.eve, tuple) else ""
+        page += ["", f"{LABELS[found.metric]}{over} (lower is better):", _comparison(found), ""]
+    page += [Table(_answers(found)), *_above_capacity(found), _assumed(found)]
+    if frame:
+        has_symbols = any(isinstance(eve, SymbolChannel) for eve in each_of(found.eve))
+        page.append((_ANY_FEC if has_symbols else _BEHIND_FEC).format(frame[0]))
+    elif is_link:
+        page.append(_AS_SENT)
+    if found.min_entropy_loss_bound is not None:
+        eps = min(matching_erasures(eve).guess_eps for eve in each_of(found.eve))
+        page.append(_AS_CORRECTOR.format(-math.log2(1 - eps / 2)))
+    return [*page, *last_words]
 
 
 def _answers(found: Design) -> list[list[str]]:
-    sent, capacity = _bits_sent(found), _secrecy_capacity(found)
-    shortest = f"no code for this leak is shorter than {found.shortest_possible}" * bool(
-        found.shortest_possible
+    sent, capacity, asked = _bits_sent(found), _secrecy_capacity(found), found.code.provenance
+    shortest = (
+        f"no code for this leak is shorter than {found.shortest_possible}"
+        if found.shortest_possible
+        else ""
     )
-    ideal = f", and an ideal one for Bob too would have about {found.ideal_length}" * bool(
-        found.ideal_length
-    )
+    if found.ideal_length:
+        shortest += f", and an ideal one for Bob too would have about {found.ideal_length}"
     hearing = "" if found.bob else " if Bob has no noise"
     rows = [
-        ["length", f"{sent} bits", shortest + ideal],
+        ["length", f"{sent} bits", shortest],
         ["rate", f"{found.code.k / sent:.3g}", f"the secrecy capacity is {capacity:.3g}{hearing}"],
     ]
     if math.isfinite(found.loss_bound):
         bits = number(found.loss_bound, found.log2_loss_bound, 3, round_up=True)
-        where = " or ".join(map(str, found._eves))
-        rows.append(
-            ["leak", f"at most {bits} bits a word", f"Eve on {where}: {GROUNDS[found.evidence]}"]
-        )
+        grounds = f"Eve on {' or '.join(map(str, each_of(found.eve)))}: {GROUNDS[found.evidence]}"
+        if "min_entropy_loss" in asked:
+            rows.append(["min-entropy", f"at most {bits} bits short of {found.code.k}", grounds])
+        else:
+            rows.append(["leak", f"at most {bits} bits a word", grounds])
     if found.evidence == Evidence.ENSEMBLE:
-        rows.append(
-            [
-                "risk",
-                f"at most {number(found.risk, digits=2, round_up=True)}",
-                "the share of such draws that may leak more",
-            ]
-        )
+        risk = number(found.risk, digits=2, round_up=True)
+        rows.append(["risk", f"at most {risk}", "the share of such draws that may leak more"])
+    if "leak" in asked:
+        rows += _not_promised(found)
     if found.error_bound is not None and found.error_evidence is not None:
         share = number(found.error_bound, digits=3, round_up=True)
-        outer = f", {found.code._outer.in_words()}" if isinstance(found.code, NestedCode) else ""
-        rows.append(
-            [
-                "error rate",
-                f"at most {share}",
-                f"Bob, on {found.bob}{outer}: {GROUNDS[found.error_evidence]}",
-            ]
-        )
+        outer = f", {outer_of(found.code).in_words()}" if isinstance(found.code, NestedCode) else ""
+        grounds = f"Bob, on {found.bob}{outer}: {GROUNDS[found.error_evidence]}"
+        rows.append(["error rate", f"at most {share}", grounds])
     return rows
+
+
+def _not_promised(found: Design) -> list[list[str]]:
+    """A stated leak is always the equivocation loss. The metric is shown beside it."""
+    aside = "not promised: the leak is Shannon's equivocation loss"
+    if (short := found.min_entropy_loss_bound) is not None:
+        each = 1 - short / found.code.k
+        how = "exact" if found.evidence == Evidence.EXACT else EVIDENCE[Evidence.ENSEMBLE]
+        figure = f"{number(short, digits=3, round_up=True)} bits short, so {each:.4g} a bit"
+        return [
+            ["min-entropy", figure, f"{how}, and {aside}. To promise this, use --min-entropy-loss"]
+        ]
+    # The default metric of a draw would take seconds to sample, and nothing minimised it.
+    if found.metric == "equivocation_loss" or (
+        found.metric == "chi2" and found._exact_value is None
+    ):
+        return []
+    value = number(found.value, found.log2_value, 4)
+    return [[LABELS[found.metric], value, f"{EVIDENCE[found.value_evidence]}, and {aside}"]]
 
 
 def _assumed(found: Design) -> str:
     """What the promise takes the channels to be."""
-    eves = found._eves
-    assumed = f"It is assumed that Eve {', or else '.join(eve._in_words() for eve in eves)}."
+    eves = each_of(found.eve)
+    assumed = f"It is assumed that Eve {', or else '.join(map(in_words, eves))}."
     if len(eves) > 1:
         assumed += " The promise is for either channel alone, and not for one who combines them."
     if found.bob is not None:
-        assumed += f" Bob {found.bob._in_words()}."
+        assumed += f" Bob {in_words(found.bob)}."
     return assumed
 
 
-def _values(found: Design) -> Table:
-    size = Size(found.code.n, found.code.kappa)
+def _comparison(found: Design) -> Table:
+    size, metric = Size(found.code.n, found.code.kappa), METRICS[found.metric]
     how = "proven optimal" if found.optimal else EVIDENCE[found.value_evidence]
     digits = 10 if found.value_evidence == Evidence.EXACT else 4
     rows = [["this code", number(found.value, found.log2_value, digits), how]]
+    if metric.from_weights and size.dimension <= _QUICK_RANDOM_DIMENSION:
+        rates = tuple(metric.eps_of(matching_erasures(eve)) for eve in each_of(found.eve))
+        values = random_values(Problem(size.n, size.kappa, rates, metric), _RANDOM_CODES, 0)
+        median = sorted(values)[_RANDOM_CODES // 2]
+        beside = f"{_beside(precise.log2(median) - found.log2_value)}; the median of {_RANDOM_CODES} that were drawn"
+        rows.append(["a random code", number(float(median), precise.log2(median)), beside])
     published = published_rows().get((found.metric, size.kappa, size.n))
     if published and found.eve == Erasure(size.k / size.n):
-        gain = (published["best"] - found.value) / published["random_sd"]
-        beside = f"this code is {abs(gain):.2f} deviations of random codes {'better' if gain > 0 else 'worse'}"
         is_tie = abs(published["best"] - found.value) <= published["tolerance"]
-        rows.append(
-            ["best in Hunn and Harrison", number(published["best"]), "a tie" if is_tie else beside]
-        )
-    which = which_random_codes(METRICS[found.metric], size)
-    rows += [
-        ["lower bound", number(found.lower_bound, found.log2_lower_bound), "no code can do better"],
+        beside = "a tie" if is_tie else _beside(math.log2(published["best"] / found.value))
+        rows.append(["best in Hunn and Harrison", number(published["best"]), beside])
+    mean = number(found.random_mean, found.log2_random_mean)
+    return Table(
         [
-            "mean of random codes",
-            number(found.random_mean, found.log2_random_mean),
-            f"over {which}",
-        ],
-    ]
-    return Table(rows)
+            *rows,
+            ["mean of random codes", mean, f"over all {which_random_codes(metric, size)}"],
+            [
+                "lower bound",
+                number(found.lower_bound, found.log2_lower_bound),
+                "no code can do better",
+            ],
+        ]
+    )
+
+
+def _beside(bits: float) -> str:
+    """How a figure that is 2^bits times this code's compares with it."""
+    if bits >= 1:
+        return f"{number(2.0 ** min(bits, 1023), bits, 3)} times as much"
+    percent = 100 * math.expm1(bits * math.log(2))
+    return f"{abs(percent):.2g}% {'more' if percent >= 0 else 'less'}"
 
 
 def _bits_sent(found: Design) -> int:
-    return found._frame[0] if found._frame else found.code.n
+    return (frame_of(found.code) or (found.code.n,))[0]
 
 
 def _secrecy_capacity(found: Design) -> float:
     """Bob's capacity less Eve's, with the uniform input that a linear code gives."""
-    return (found.bob.capacity if found.bob else 1) - max(eve.capacity for eve in found._eves)
+    return (found.bob.capacity if found.bob else 1) - max(
+        eve.capacity for eve in each_of(found.eve)
+    )
 
 
 def _above_capacity(found: Design) -> Page:

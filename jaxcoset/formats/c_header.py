@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcoset.algebra import gf2
-from jaxcoset.codes.nested import Code, NestedCode
+from jaxcoset.codes.coset import defining_matrix
+from jaxcoset.codes.nested import Code, NestedCode, outer_generator
 from jaxcoset.errors import InputError
 
 _LONGEST_CODE = 16384
@@ -213,9 +214,10 @@ def format_header(code: Code, name: str) -> bytes:
     names = {"prefix": prefix, "PREFIX": prefix.upper()}
     use = "Send each word as it is. FEC, repetition or retransmission voids the secrecy."
     if isinstance(code, NestedCode):
-        routines, matrix = _NESTED, np.vstack([code.base_generator, code.message_generator])
+        routines, matrix = _NESTED, outer_generator(code)
     else:
-        routines, matrix = _FROM_CHECKS if code._from_checks else _FROM_GENERATOR, code._matrix
+        matrix, is_check = defining_matrix(code)
+        routines = _FROM_CHECKS if is_check else _FROM_GENERATOR
         if code.frame is not None:
             use = f"A word is the input of a linear FEC that sends {code.frame[0]} bits for it, and no more."
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.codes.coset import CosetCode
-from jaxcoset.codes.nested import Code, NestedCode
+from jaxcoset.codes.coset import CosetCode, as_layer, defining_matrix
+from jaxcoset.codes.nested import Code, NestedCode, inside, stated_outer
 from jaxcoset.codes.outer import FAMILIES
 from jaxcoset.codes.outer.family import OuterCode
 from jaxcoset.errors import InputError
@@ -37,11 +37,12 @@ def record_of(code: Code) -> dict[str, Any]:
             "base_rows": _hexadecimal(code.base_generator),
             "message_rows": _hexadecimal(code.message_generator),
         }
-        if (outer := code._stated_outer) is not None:
+        if (outer := stated_outer(code)) is not None:
             body["outer"] = {"family": outer.family, **outer.record()}
         version = 2 if outer is None else outer.format_version
     else:
-        body = {"side": _SIDES[code._from_checks], "rows": _hexadecimal(code._matrix)}
+        matrix, is_check = defining_matrix(code)
+        body = {"side": _SIDES[is_check], "rows": _hexadecimal(matrix)}
         if code.frame is not None:
             body["frame"] = list(code.frame)
         version = 1 if code.frame is None else 3
@@ -118,7 +119,7 @@ def code_of(record: dict[str, Any]) -> Code:
             _matrix(record, "message_rows", k, n),
         )
         nested = NestedCode(base, message, provenance=provenance)
-        return nested._inside(_outer_of(record["outer"], nested)) if "outer" in record else nested
+        return inside(_outer_of(record["outer"], nested), nested) if "outer" in record else nested
     if record.get("k", n - kappa) != n - kappa:
         raise InputError(f'"k" must be n - kappa, which is {n - kappa}')
     is_check = checks.one_of('"side"', record.get("side"), _SIDES) == "parity_check"
@@ -128,21 +129,14 @@ def code_of(record: dict[str, Any]) -> Code:
     )
     if code.kappa != kappa:
         raise InputError(f"its rows give kappa = {code.kappa}, not the {kappa} that it states")
-    if "frame" in record:
-        code._frame = checks.frame('"frame"', record["frame"])
-        if code._frame[1] != n:
-            raise InputError(f'"frame" must have the {n} bits of a word as its information bits')
-    return code
+    return as_layer(code, checks.frame('"frame"', record["frame"])) if "frame" in record else code
 
 
 def _outer_of(record: Any, code: NestedCode) -> OuterCode:
     if not isinstance(record, dict):
         raise InputError('"outer" must be a JSON object')
     family = FAMILIES[checks.one_of('"family"', record.get("family"), FAMILIES)]
-    outer = family.from_record(record, code.n, code.k + code.kappa)
-    if outer.dimension != code.k + code.kappa or not outer.holds(code._form.trial_codewords()):
-        raise InputError(f'its rows do not span the {outer.family} code that "outer" describes')
-    return outer
+    return family.from_record(record, code.n, code.k + code.kappa)
 
 
 def _matrix(record: dict[str, Any], key: str, height: int, n: int) -> Bits:

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxcoset.codes.coset import CosetCode
+from jaxcoset.codes.coset import CosetCode, defining_matrix
 from jaxcoset.codes.nested import Code
 from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.formats import arrays, matlab, native
@@ -90,7 +90,7 @@ def _understand(
             raise InputError("it is empty")
         if native.is_native(text):
             code = native.read_native(text)
-            return Reading(code, isinstance(code, CosetCode) and code._from_checks, None, ())
+            return Reading(code, isinstance(code, CosetCode) and defining_matrix(code)[1], None, ())
         return _understand_text(decoding.plain(text), suffix, parity_check, wanted)
     return _reading_of(choose(found, parity_check, wanted), parity_check)
 

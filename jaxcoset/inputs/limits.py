@@ -36,6 +36,11 @@ DEFAULT_RISK: float = UnstatedRisk(1e-3)
 # The share of samples whose upper limit is too low.
 SAMPLED_RISK = 0.05
 
+# Eve's channel of whole symbols: its points, inputs or outputs; the points that are not a full
+# rectangular grid, and so need an integral over the plane; and the entries of a transition matrix.
+SYMBOLS, INSEPARABLE_POINTS, TRANSITIONS = 2**16, 256, 2**22
+SUBCARRIERS, ANTENNAS = 2**16, 1024
+
 SATURATION = 127  # the largest size of the polar decoder's integer LLRs
 
 FILE_BYTES = 100 * 10**6

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from jaxcoset.analysis.report import Report
+from jaxcoset.codes.nested import frame_of
 from jaxcoset.formats.atomic import write_atomically
 from jaxcoset.plots import jobs, links, reports
 from jaxcoset.text.page import printable
@@ -37,7 +38,7 @@ def save_leakage(report: Report, name: str, path: Path) -> None:
 def save_design(found: "Design", path: Path) -> None:
     """A link against the channel, or else the course of the design."""
     figure = Figure((7, 4.2), layout="constrained")
-    draw = links.link if found.bob or found._frame else jobs.design
+    draw = links.link if found.bob or frame_of(found.code) else jobs.design
     draw(found, figure.subplots())
     save(figure, path)
 

@@ -8,12 +8,12 @@ import numpy as np
 from jaxcoset.algebra.binomial import Floats, log_of
 from jaxcoset.analysis.guarantee import guarantee
 from jaxcoset.analysis.simulation import simulate
-from jaxcoset.channels import Channel, matching_erasures
-from jaxcoset.codes.nested import NestedCode
+from jaxcoset.channels import Channel, each_of
+from jaxcoset.codes.nested import NestedCode, frame_of, outer_of
 from jaxcoset.errors import InputError
 from jaxcoset.evidence import Evidence
 from jaxcoset.inputs.limits import DEFAULT_RISK
-from jaxcoset.plots.reports import DECADES_PER_BIT, axes_or_new, show_down_to
+from jaxcoset.plots.reports import DECADES_PER_BIT, axes_or_new, plotted_axis, show_down_to
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,16 +42,16 @@ def link(found: "Design", ax: "Axes | None" = None) -> "Axes":
         >>> jc.plots.link(found).get_xlabel()
         'erasure probability, eps'
     """
-    code, bob, eve = found.code, found.bob, max(found._eves, key=lambda one: one.capacity)
-    if bob is None and found._frame is None:
+    code, bob, eve = found.code, found.bob, max(each_of(found.eve), key=lambda one: one.capacity)
+    if bob is None and frame_of(code) is None:
         raise InputError(
             "plots.link needs a design with bob or fec: use plots.leakage(found.report)"
         )
     ax, is_alike = axes_or_new(ax), bob is None or type(bob) is type(eve)
-    sent, is_uniform = found._frame[0] if found._frame else code.n, found.outer == "random"
+    sent, is_uniform = (frame_of(code) or (code.n,))[0], found.outer == "random"
 
     def places(channels: list[Channel]) -> list[float]:
-        return [one._parameter if is_alike else one.capacity for one in channels]
+        return [plotted_axis(one).place if is_alike else one.capacity for one in channels]
 
     eves, risk = (
         _around(eve, bob),
@@ -74,7 +74,7 @@ def link(found: "Design", ax: "Axes | None" = None) -> "Axes":
 
     if bob is not None and isinstance(code, NestedCode):
         bobs, is_sampled = _around(bob, eve), found.error_evidence == Evidence.SAMPLED
-        bounds = np.array([code._outer.error_bound(one, DEFAULT_RISK) for one in bobs])
+        bounds = np.array([outer_of(code).error_bound(one, DEFAULT_RISK) for one in bobs])
         label = "Bob's error rate" + ", without the list" * is_sampled
         ax.plot(places(bobs), _decades(log_of(bounds)), "C0", label=label)
         if is_sampled:
@@ -96,7 +96,7 @@ def link(found: "Design", ax: "Axes | None" = None) -> "Axes":
             label=f"designed for Bob on {bob}",
         )
     ax.set(
-        xlabel=eve._axis if is_alike else "capacity of the channel",
+        xlabel=plotted_axis(eve).label if is_alike else "capacity of the channel",
         ylabel="upper bound",
         title=f"n = {sent}, k = {code.k}",
     )
@@ -111,15 +111,14 @@ def _decades(logs: Floats) -> Floats:
 
 def _around(channel: Channel, other: Channel | None) -> list[Channel]:
     """Noisy channels of one kind, over a range that holds the other one too if it is of that kind."""
-    kind = type(channel)
-    ends = [one._parameter for one in (channel, other) if isinstance(one, kind)]
-    parameters = np.union1d(np.linspace(*kind._plotted_range(min(ends), max(ends)), _POINTS), ends)
-    channels = [kind(parameter) for parameter in parameters]  # type: ignore[call-arg]
-    return [one for one in channels if 0 < matching_erasures(one).chi2_eps < 1]
+    axis = plotted_axis(channel)
+    ends = [plotted_axis(one).place for one in (channel, other) if isinstance(one, type(channel))]
+    places = np.union1d(np.linspace(*axis.plotted_range(min(ends), max(ends)), _POINTS), ends)
+    return [one for one in map(axis.channel_at, places) if one.equivalent_eps not in (0, 1)]
 
 
 def _toward(bob: Channel, eve: Channel) -> list[Channel]:
-    around = _around(bob, eve)
-    worst = eve if type(eve) is type(bob) else min(around, key=lambda one: one.capacity)
-    gap = worst._parameter - bob._parameter
-    return [type(bob)(bob._parameter + share * gap) for share in _SIMULATED_SHARES]  # type: ignore[call-arg]
+    axis = plotted_axis(bob)
+    worst = eve if type(eve) is type(bob) else min(_around(bob, eve), key=lambda one: one.capacity)
+    gap = plotted_axis(worst).place - axis.place
+    return [axis.channel_at(axis.place + share * gap) for share in _SIMULATED_SHARES]

@@ -9,10 +9,12 @@ from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.analysis.converse import log_least_loss
 from jaxcoset.analysis.evaluators import Evaluator, FrameEvaluator
-from jaxcoset.analysis.report import Report, leak_of
-from jaxcoset.channels import Channel
+from jaxcoset.analysis.report import Report, by_channel, evaluator_behind, leak_of
+from jaxcoset.channels import Axis, Channel, Erasure, axis_of, matching_erasures
 from jaxcoset.codes.layers import credible_provenance
+from jaxcoset.codes.nested import frame_of
 from jaxcoset.codes.provenance import designed_for, promised_loss
+from jaxcoset.errors import InputError
 from jaxcoset.evidence import Evidence, weakest
 from jaxcoset.text.page import LABELS
 
@@ -41,16 +43,20 @@ def leakage(report: Report, ax: "Axes | None" = None) -> "Axes":
         >>> jc.plots.leakage(jc.evaluate(jc.CosetCode([[1, 1, 1]]))).get_ylabel()
         'equivocation loss (bits)'
     """
-    ax, each = axes_or_new(ax), report._by_channel
-    kind = type(each[0][0])
-    marked = [(eve._parameter, figures) for eve, figures in each if isinstance(eve, kind)]
-    places = _places(report, kind, [place for place, _ in marked])
-    channels = [kind(place) for place in places]  # type: ignore[call-arg]
-    if report._evaluator is not None:
-        _draw_curve(ax, report._evaluator, places, channels)
-    sent = _bits_sent(report)
+    each, evaluator = by_channel(report), evaluator_behind(report)
+    axis, kind, ax = plotted_axis(each[0][0]), type(each[0][0]), axes_or_new(ax)
+    marked = [(plotted_axis(eve).place, figures) for eve, figures in each if isinstance(eve, kind)]
+    # The default eps is k/n, so that is in view too.
+    in_view = [place for place, _ in marked] + ([report.k / report.n] if kind is Erasure else [])
+    places = np.linspace(*axis.plotted_range(min(in_view), max(in_view)), _POINTS)[1:-1]
+    channels = list(map(axis.channel_at, places))
+    sent = report.n
+    if evaluator is not None:
+        _draw_curve(ax, evaluator, places, channels)
+        sent = (frame_of(evaluator.code) or (sent,))[0]
     least = [log_least_loss(sent, report.k, one) / math.log(10) for one in channels]
-    ax.plot(places, least, "k--", linewidth=1, label="no code leaks less")
+    if np.isfinite(least).any():
+        ax.plot(places, least, "k--", linewidth=1, label="no code leaks less")
     for is_limit, marker, label in ((False, "o", "reported"), (True, "v", "reported upper limit")):
         points = [
             (place, figures.values[_LOSS] * DECADES_PER_BIT)
@@ -60,28 +66,26 @@ def leakage(report: Report, ax: "Axes | None" = None) -> "Axes":
         ]
         if points:
             ax.plot(*np.transpose(points), marker, color="C3", label=label)
-    ax.set(xlabel=f"Eve's {kind._axis}", ylabel=LABELS["equivocation_loss"])
+    ax.set(xlabel=f"Eve's {axis.label}", ylabel=LABELS["equivocation_loss"])
     shown = [figures.values.get(_LOSS, 0) * DECADES_PER_BIT for _, figures in marked]
-    if report._evaluator is not None:
-        shown += _draw_promise(ax, credible_provenance(report._evaluator.code), kind)
+    if evaluator is not None:
+        shown += _draw_promise(ax, credible_provenance(evaluator.code), kind)
     show_down_to(ax, min(filter(math.isfinite, shown), default=0), report.k)
     ax.legend()
     return ax
 
 
-def _bits_sent(report: Report) -> int:
-    evaluator = report._evaluator
-    return (
-        evaluator.code.frame[0]
-        if isinstance(evaluator, FrameEvaluator) and evaluator.code.frame
-        else report.n
-    )
+def plotted_axis(channel: Channel) -> Axis:
+    """The axis along which a channel gets better or worse."""
+    if (axis := axis_of(channel)) is None:
+        raise InputError(f"{channel} has no SNR or probability to draw a curve against")
+    return axis
 
 
 def _draw_promise(ax: "Axes", provenance: dict[str, Any], kind: type[Channel]) -> list[float]:
     """Mark what the design promised on channels of this kind, and list the heights of the marks."""
     bound = promised_loss(provenance)
-    places = [eve._parameter for eve in designed_for(provenance) if isinstance(eve, kind)]
+    places = [plotted_axis(eve).place for eve in designed_for(provenance) if isinstance(eve, kind)]
     if bound is None or not places:
         return []
     heights = [math.log10(bound)] * len(places)
@@ -121,18 +125,10 @@ def known_distributions(report: Report) -> list[tuple[Channel, Floats]]:
     """The distributions of leaked bits that are exact or estimated, and have more than one value."""
     return [
         (eve, figures.distribution)
-        for eve, figures in report._by_channel
+        for eve, figures in by_channel(report)
         if figures.distribution is not None
         and np.count_nonzero(figures.distribution) > 1
         and figures.evidence["equivocation_loss"] != Evidence.LIMITS
-    ]
-
-
-def _places(report: Report, kind: type[Channel], marked: list[float]) -> Floats:
-    """Values of the channel's parameter, around the marked ones and any default."""
-    default = [report.k / report.n] if kind._only_erases else []
-    return np.linspace(*kind._plotted_range(min(marked + default), max(marked + default)), _POINTS)[
-        1:-1
     ]
 
 
@@ -141,7 +137,7 @@ def _draw_curve(ax: "Axes", evaluator: Evaluator, places: Floats, channels: list
 
     losses = [
         leak_of(evaluator, one).loss
-        if one._only_erases or isinstance(evaluator, FrameEvaluator)
+        if isinstance(evaluator, FrameEvaluator) or matching_erasures(one).is_exact
         else bracket_on(evaluator, one).loss
         for one in channels
     ]

@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxcoset.algebra import gf2, packed
 from jaxcoset.algebra.gf2 import Bits, Integers
-from jaxcoset.devices import Task, in_threads
+from jaxcoset.devices import thread_map
 from jaxcoset.forks import refuse_if_forked
 from jaxcoset.text.progress import Update, ignore
 
@@ -41,9 +41,8 @@ def count_weights(matrix: Bits, update: Update = ignore) -> Integers:
     )
     on_device = jnp.asarray(table)
 
-    def count(offset: packed.Packed) -> Task[Integers]:
-        yield 0.0
+    def count(offset: packed.Packed, _: Update) -> Integers:
         return np.asarray(count_cosets(on_device, leaders.T ^ offset), np.int64)
 
-    parts = list(in_threads(map(count, offsets.T), offsets.shape[1], update))
+    parts = list(thread_map(count, offsets.T, update))
     return np.sum(parts, axis=0)[: matrix.shape[1] + 1]

@@ -10,8 +10,7 @@ from jaxcoset.algebra import columns
 from jaxcoset.algebra.binomial import deficit_per_square
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.analysis.estimate import DIGITS, LEAST_FLOAT_SUM, UNDERFLOWED, Estimate, Leak
-from jaxcoset.codes.coset import CosetCode
-from jaxcoset.codes.nested import Code
+from jaxcoset.codes.nested import Code, base_checks
 
 _TINY = 1e-290
 # Positions times syndromes that are convolved one by one, in a few seconds.
@@ -22,7 +21,7 @@ _NEARLY_SURE = 0.01
 
 def leak_on_flips(code: Code, p: float) -> Leak:
     """The metrics of a code whose n - kappa is within `limits.SYNDROME_BITS`, for p in (0, 1/2)."""
-    checks = code.parity_check_matrix if isinstance(code, CosetCode) else code._form.checks()
+    checks = base_checks(code)
     weights = columns.codeword_weights(columns.counts_of(checks)).reshape(-1, 2**code.k)
     log_bias, lightest = math.log1p(-2 * p), int(weights[:, 1:].min())
     # Eve knows the outer code's syndrome. These are its probabilities, times their number.

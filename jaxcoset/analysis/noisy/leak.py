@@ -15,6 +15,7 @@ from jaxcoset.analysis.noisy import posteriors
 from jaxcoset.analysis.noisy.flips import leak_on_flips
 from jaxcoset.analysis.sampled.limits import GROUPS, LEAST_DEVIATIONS, limits_of, sampled_part
 from jaxcoset.channels import BinarySymmetric, Channel, MatchingErasures, matching_erasures
+from jaxcoset.codes.nested import outer_generator
 from jaxcoset.evidence import Evidence
 from jaxcoset.inputs import limits
 
@@ -116,7 +117,7 @@ def _plain_leak(evaluator: PlainEvaluator, channel: Channel, bracket: Leak) -> L
 
 
 def _nested_leak(evaluator: NestedEvaluator, channel: Channel, bracket: Leak) -> Leak:
-    code, generator = evaluator.code, evaluator.code._generator
+    code, generator = evaluator.code, outer_generator(evaluator.code)
     if len(generator) > limits.POSTERIOR_DIMENSION or bracket.chi2.upper < _LEAST_SAMPLED_CHI2:
         return bracket
     terms = partial(posteriors.by_outer_code, generator, code.k, channel)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.binomial import Floats, deficit_per_square, log_of, log_sum
 from jaxcoset.algebra.gf2 import Bits, Integers
-from jaxcoset.channels import Channel
+from jaxcoset.channels import Channel, llr_law
 
 _LOG_LN2 = math.log(math.log(2))
 _TILTS = (1, 2)
@@ -45,7 +45,7 @@ class ByMessages:
 
     def __init__(self, parity_checks: Bits, channel: Channel) -> None:
         self._checks, self._points = parity_checks, gf2.points_of(parity_checks)
-        sizes, probabilities = map(np.asarray, channel._llr_distribution())
+        sizes, probabilities, *_ = llr_law(channel)
         self._log_t = np.log(np.tanh(sizes / 2))
         tilted = [probabilities * np.exp(power * self._log_t) for power in (0, *_TILTS)]
         # Cumulative probabilities for each power, laid end to end.
@@ -123,4 +123,4 @@ def by_outer_code(
 
 
 def _finite_noise(channel: Channel, shape: tuple[int, int], rng: np.random.Generator) -> NDArray:
-    return np.clip(channel._llrs(np.zeros(shape, np.uint8), rng), -_LARGEST_LOG, _LARGEST_LOG)
+    return np.clip(channel.transmit(np.zeros(shape, np.uint8), rng), -_LARGEST_LOG, _LARGEST_LOG)

@@ -15,7 +15,7 @@ from jaxcoset.algebra import packed, row_sums, tableau
 from jaxcoset.algebra.binomial import Floats, log_choose
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.analysis.sampled.limits import Tally, tally_of
-from jaxcoset.devices import Task
+from jaxcoset.text.progress import Update
 
 # Past these numbers of sums in a round, a smaller depth finds more codewords in the same time.
 _MOST_TRIPLES, _MOST_PAIR_LIMBS = 2**16, 2**26
@@ -83,11 +83,11 @@ class Lister:
         self._counted = min(counted, _COUNTED_LIMBS // len(self._tableau))
 
     def rounds(
-        self, first: int, count: int, most_picks: int, rng: np.random.Generator
-    ) -> Task[Listed]:
+        self, first: int, count: int, most_picks: int, rng: np.random.Generator, update: Update
+    ) -> Listed:
         """Up to a batch of rounds, numbered from `first`."""
         windows = np.tile(np.arange(self._k + self._kappa) < self._window, (self.batch, 1))
-        moved = yield from tableau.moved_into(self._tableau, rng.permuted(windows, axis=1))
+        moved = tableau.moved_into(self._tableau, rng.permuted(windows, axis=1), update)
         rows = np.asarray(moved.tableaus)
         added = moved.vanishes & (rng.random(moved.vanishes.shape) < 0.5)
         offsets = np.zeros(rows.shape[:2], np.uint32)

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from jaxcoset.algebra import packed
 from jaxcoset.algebra.gf2 import Bits, Integers
-from jaxcoset.devices import CHUNK_OPERATIONS, Task
+from jaxcoset.devices import CHUNK_OPERATIONS
 from jaxcoset.inputs.limits import Size
+from jaxcoset.text.progress import Update
 
 # A good code reaches full rank within this many columns past d, in all but one order of 2^12.
 _FIRST_SLACK = 12
@@ -52,8 +53,8 @@ class Orders:
         self.batch = max(1, most)
 
     def draw(
-        self, count: int, rng: np.random.Generator, codewords: Bits | None = None
-    ) -> Task[Excess]:
+        self, count: int, rng: np.random.Generator, update: Update, codewords: Bits | None = None
+    ) -> Excess:
         """Up to a batch of orders. Given codewords [count, n], each order starts with their ones."""
         size, orders = self._size, self._shuffled(count, rng, codewords)
         vectors = jnp.asarray(np.broadcast_to(self._identity, (self.batch, *self._identity.shape)))
@@ -73,7 +74,7 @@ class Orders:
             )
             is_new.block_until_ready()
             steps = stop
-            yield min(1, steps / size.dimension)
+            update(min(1, steps / size.dimension))
 
         ranks = np.asarray(is_new)[:count, :steps].cumsum(axis=1, dtype=np.int32)
         excess = np.minimum(np.arange(1, steps + 1, dtype=np.int32), size.dimension) - ranks

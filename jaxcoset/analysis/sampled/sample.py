@@ -15,9 +15,9 @@ import numpy as np
 from jaxcoset.algebra import packed
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.analysis.sampled.limits import Tally, merged, tally_of
-from jaxcoset.analysis.sampled.listing import Lister, Picks, depth_for, evenly_spaced
+from jaxcoset.analysis.sampled.listing import Listed, Lister, Picks, depth_for, evenly_spaced
 from jaxcoset.analysis.sampled.orders import Excess, Orders
-from jaxcoset.devices import Task, in_threads
+from jaxcoset.devices import seeded_map
 from jaxcoset.forks import refuse_if_forked
 from jaxcoset.inputs.limits import Size
 from jaxcoset.text.progress import Update, part
@@ -93,7 +93,7 @@ def sample_of(
     refuse_if_forked()
     k, kappa = redundancy.shape
     size, rng, orders = Size(k + kappa, kappa), np.random.default_rng(seed), Orders(redundancy)
-    (pilot,) = in_threads([orders.draw(orders.batch, rng.spawn(1)[0])], 1, part(update, 0, 0.05))
+    pilot = orders.draw(orders.batch, rng.spawn(1)[0], part(update, 0, 0.05))
     reach = SAMPLING.reach_factor * pilot.steps + SAMPLING.reach_slack
     reach = reach if reach * SAMPLING.prefix_cost < size.n else size.n
     count, rounds = _planned(size, pilot.steps, reach, samples, has_weights)
@@ -109,10 +109,12 @@ def sample_of(
         count // SAMPLING.orders_per_pick, SAMPLING.most_picks, SAMPLING.pick_bits // size.n
     )
     picks_each = min(math.ceil(2 * most_picks / len(starts)), SAMPLING.pick_bits // size.n)
-    tasks = (
-        lister.rounds(first, min(lister.batch, rounds - first), max(picks_each, 4), rng.spawn(1)[0])
-        for first in starts
-    )
+
+    def list_from(first: int, rng: np.random.Generator, update: Update) -> Listed:
+        return lister.rounds(
+            first, min(lister.batch, rounds - first), max(picks_each, 4), rng, update
+        )
+
     picks: list[Picks] = []
     picking_batches = math.ceil(2 * most_picks / picks_each) + SAMPLING.most_picking_bits // (
         4 * size.n
@@ -121,7 +123,7 @@ def sample_of(
 
     def tallies() -> Iterator[Tally]:
         nonlocal worth
-        for found in in_threads(tasks, len(starts), part(update, 0.35, 0.9)):
+        for found in seeded_map(list_from, starts, rng, part(update, 0.35, 0.9)):
             worth += found.worth
             if len(picks) < picking_batches:
                 picks.append(found.picks)
@@ -170,12 +172,12 @@ def _tallies(
         cells = found.seen * (size.dimension + 1) + found.bits
         return tally_of(cells[is_used], first + found.order[is_used], np.ones(is_used.sum()))
 
-    def task(first: int, rng: np.random.Generator) -> Task[Tally]:
-        return tally(first, (yield from orders.draw(orders.batch, rng)))
+    def task(first: int, rng: np.random.Generator, update: Update) -> Tally:
+        return tally(first, orders.draw(orders.batch, rng, update))
 
     yield tally(0, pilot)
     starts = range(done, count, orders.batch)
-    yield from in_threads((task(first, rng.spawn(1)[0]) for first in starts), len(starts), update)
+    yield from seeded_map(task, starts, rng, update)
 
 
 def _switch_and_window(size: Size, excess: Tally, orders: int) -> tuple[int, int]:
@@ -207,12 +209,12 @@ def _overlaps(
         probabilities = picks.mass[options] / picks.mass[options].sum()
         chosen = np.append(chosen, rng.choice(options, most // len(weights), p=probabilities))
 
-    def task(first: int, rng: np.random.Generator) -> Task[Integers]:
+    def task(first: int, rng: np.random.Generator, update: Update) -> Integers:
         codewords = packed.unpack(picks.codewords[chosen[first : first + orders.batch]], size.n)
-        found = yield from orders.draw(len(codewords), rng, codewords)
+        found = orders.draw(len(codewords), rng, update, codewords)
         is_overlap = (found.bits > 1) & (found.seen < switch)
         return np.array([first + found.order, found.seen, found.bits])[:, is_overlap]
 
     starts = range(0, len(chosen), orders.batch)
-    parts = in_threads((task(first, rng.spawn(1)[0]) for first in starts), len(starts), update)
+    parts = seeded_map(task, starts, rng, update)
     return Overlaps(picks.weights[chosen], *np.hstack([np.zeros((3, 0), np.int64), *parts]))

@@ -5,7 +5,8 @@ import numpy as np
 from jaxcoset.algebra import packed, tableau
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.decoders.systematic import Flags, SystematicForm, batches
-from jaxcoset.devices import Task, in_threads
+from jaxcoset.devices import thread_map
+from jaxcoset.text.progress import Update
 
 _BATCH_LIMBS = 2**19
 
@@ -20,9 +21,9 @@ def fill_erasures(outer: SystematicForm, bits: Bits, is_seen: Flags) -> tuple[Bi
     matrix = tableau.packed_tableau(np.hstack([outer.redundancy, outer.message_map]))
     order = np.concatenate([outer.pivots, outer.others])
 
-    def decode(words: np.ndarray) -> Task[tuple]:
+    def decode(words: np.ndarray, update: Update) -> tuple:
         seen = is_seen[words][:, order]
-        moved = yield from tableau.moved_into(matrix, seen)
+        moved = tableau.moved_into(matrix, seen, update)
         known = tableau.traded(bits[words][:, order] & seen, moved.traded_for)
         limbs = np.asarray(moved.tableaus)[:, :, :rows]
         sums = np.bitwise_xor.reduce(limbs * known[:, None, :rows], axis=2)
@@ -36,7 +37,7 @@ def fill_erasures(outer: SystematicForm, bits: Bits, is_seen: Flags) -> tuple[Bi
             ~packed.unpack(unseen, checks + outer.k)[:, checks:].any(axis=1),
         )
 
-    parts = in_threads(map(decode, batches(len(bits), _BATCH_LIMBS // matrix.size)))
+    parts = thread_map(decode, batches(len(bits), _BATCH_LIMBS // matrix.size))
     messages, is_consistent, is_determined = (
         np.concatenate(field)[: len(bits)] for field in zip(*parts, strict=True)
     )

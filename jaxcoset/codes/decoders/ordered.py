@@ -13,7 +13,8 @@ from jaxcoset.algebra import packed
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.algebra.subspaces.walsh import EXACT
 from jaxcoset.codes.decoders.systematic import Flags, SystematicForm, are_hard, batches
-from jaxcoset.devices import Task, in_threads
+from jaxcoset.devices import thread_map
+from jaxcoset.text.progress import Update
 
 _BATCH_ENTRIES = 2**20
 # Costs this near, relative to their size, are a tie in float32.
@@ -87,8 +88,7 @@ def _by_ordered_statistics(
     columns = outer.codewords_of(np.eye(len(outer.pivots), dtype=np.uint8))
     messages = packed.pack(outer.message_map).T
 
-    def decode(words: NDArray) -> Task[tuple[Bits, Flags]]:
-        yield 0.0
+    def decode(words: NDArray, _: Update) -> tuple[Bits, Flags]:
         sizes = np.abs(llrs[words])
         order = np.argsort(sizes if backward else -sizes, axis=1, kind="stable")
         order = order[:, ::-1] if backward else order
@@ -100,7 +100,7 @@ def _by_ordered_statistics(
         np.put_along_axis(codewords, order, found[:, : outer.n], axis=1)
         return codewords, is_tied
 
-    parts = in_threads(map(decode, batches(len(llrs), _BATCH_ENTRIES // columns.size)))
+    parts = thread_map(decode, batches(len(llrs), _BATCH_ENTRIES // columns.size))
     codewords, is_tied = (np.concatenate(field)[: len(llrs)] for field in zip(*parts, strict=True))
     return codewords, is_tied
 

@@ -38,10 +38,6 @@ class BchOuter:
         return self.zeros.n
 
     @classmethod
-    def serves(cls, bob: Channel) -> bool:
-        return not bob._only_erases
-
-    @classmethod
     def of_length(cls, n: int, need: Reliability) -> Rated | None:
         bits = _field_bits(n)
         by_errors = _redundancies(bits)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.channels import Channel
+from jaxcoset.channels import Channel, llr_law
 from jaxcoset.inputs.limits import SATURATION
 
 _WIDTH = 2 * SATURATION + 1
@@ -21,7 +21,7 @@ _HOPELESS = 0.7
 def channel_density(bob: Channel, step: float) -> Floats:
     """Of the LLR over `step`, rounded and saturated."""
     edges = step * (np.arange(-SATURATION, SATURATION) + 0.5)
-    return np.maximum(np.diff(bob._llr_below(edges), prepend=0, append=1), 0)
+    return np.maximum(np.diff(llr_law(bob).below(edges), prepend=0, append=1), 0)
 
 
 def certain_density(value: int) -> Floats:

@@ -53,10 +53,6 @@ class OuterCode(Protocol):
         """Whether `correct` can be used. Erasures are filled in for every code."""
 
     @classmethod
-    def serves(cls, bob: Channel) -> bool:
-        """Whether the family has an error bound on this channel."""
-
-    @classmethod
     def of_length(cls, n: int, need: Reliability) -> Rated | None:
         """The member of the greatest dimension that is reliable enough, if there is any."""
 

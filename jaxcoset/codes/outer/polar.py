@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import polynomials
 from jaxcoset.algebra.ensemble import least_where
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.channels import Channel
+from jaxcoset.channels import Channel, ideal_dimension
 from jaxcoset.codes.decoders.systematic import Flags, SystematicForm
 from jaxcoset.codes.outer import polar_construction as construction
 from jaxcoset.codes.outer.family import IsEnough, Rated, Reliability
@@ -60,13 +60,9 @@ class PolarOuter:
         return self.code.dimension
 
     @classmethod
-    def serves(cls, bob: Channel) -> bool:
-        return not bob._only_erases and bob._usual_llr < math.inf
-
-    @classmethod
     def of_length(cls, n: int, need: Reliability) -> Rated | None:
         proven = _proven(n, need, _LEAST_CHECK_BITS + int(_WANTED_CHECKS_SHARE * n / 2))
-        ideal = need.bob._ideal_dimension(n, need.error)
+        ideal = ideal_dimension(need.bob, n, need.error)
         least = proven.code.dimension if proven else 0
         if ideal <= least or not _can_simulate(n, need):
             return proven
@@ -88,7 +84,7 @@ class PolarOuter:
 
         first = max(lengths.start, construction.SHORTEST)
         ideal = least_where(
-            lambda n: is_enough(n, need.bob._ideal_dimension(n, need.error)), first, lengths.stop
+            lambda n: is_enough(n, ideal_dimension(need.bob, n, need.error)), first, lengths.stop
         )
         if ideal >= lengths.stop:
             return None

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcoset.algebra import fields
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.channels import Channel
+from jaxcoset.channels import Channel, llr_law
 from jaxcoset.codes.outer import evolution
 from jaxcoset.codes.outer.polar_code import MATCHINGS, Matching, PolarCode, Quantiser
 from jaxcoset.inputs.limits import SATURATION
@@ -93,8 +93,8 @@ def _input_errors(
 
 def _quantiser(n: int, bob: Channel, error: float) -> Quantiser:
     """The range of the median is as narrow as true LLRs allow."""
-    usual = bob._usual_llr
-    step = min(max(bob._llr_step, (_HEADROOM - math.log(error)) / SATURATION), usual)
+    usual = llr_law(bob).usual
+    step = min(max(llr_law(bob).step, (_HEADROOM - math.log(error)) / SATURATION), usual)
     quantiser, factor = (
         Quantiser(step, usual / _MEDIAN_RANGE, usual, usual * _MEDIAN_RANGE),
         _MEDIAN_RANGE,
@@ -110,6 +110,6 @@ def _rescaling(n: int, quantiser: Quantiser, bob: Channel) -> float:
     from scipy.special import bdtrc
 
     low, high = quantiser.least_median, quantiser.most_median
-    below = bob._llr_below(np.array([-high, -low, low, high]))
+    below = llr_law(bob).below(np.array([-high, -low, low, high]))
     too_small, too_large = below[2] - below[1], 1 - below[3] + below[0]
     return float(bdtrc(n // 2, n, np.clip([too_small, too_large], 0, 1)).sum())

@@ -11,7 +11,7 @@ from jaxcoset.algebra import gf2
 from jaxcoset.channels import Channel
 from jaxcoset.codes.outer.family import Reliability
 from jaxcoset.codes.outer.polar_code import PolarCode
-from jaxcoset.devices import Task, in_threads
+from jaxcoset.devices import thread_map
 from jaxcoset.text.progress import Update, ignore, part
 
 _BATCH_LLRS = 2**21
@@ -49,20 +49,14 @@ def count_errors(
     """Send random codewords until there are enough words or enough errors."""
     encode = gf2.Multiplier(code.encode(np.eye(code.dimension, dtype=np.uint8)))
     batch = min(_BATCH_LLRS // code.matching.length, most.words)
+    list(thread_map(lambda size, _: code.compile(size), (1, *code.lists)))
 
-    def compiled(size: int) -> Task[None]:
-        yield 0.0
-        code.compile(size)
-
-    list(in_threads(map(compiled, (1, *code.lists))))
-
-    def trial(rng: np.random.Generator) -> Task[int]:
-        yield 0.0
+    def trial(rng: np.random.Generator, _: Update) -> int:
         sent = encode(gf2.random_bits((batch, code.dimension), rng))
-        return int((code.decode(bob._llrs(sent, rng))[0] != sent).any(axis=1).sum())
+        return int((code.decode(bob.transmit(sent, rng))[0] != sent).any(axis=1).sum())
 
     batches, errors, words = -(-most.words // batch), 0, 0
-    with closing(in_threads(map(trial, rng.spawn(batches)), batches, update)) as counts:
+    with closing(thread_map(trial, rng.spawn(batches), update)) as counts:
         for count in counts:
             errors, words = errors + count, words + batch
             if errors >= most.errors:

@@ -32,10 +32,6 @@ class RandomOuter:
         return self.n <= limits.SHORT_CODE_LENGTH
 
     @classmethod
-    def serves(cls, bob: Channel) -> bool:
-        return bob._only_erases
-
-    @classmethod
     def of_length(cls, n: int, need: Reliability) -> Rated | None:
         eps = need.bob.equivalent_eps
         if not eps:

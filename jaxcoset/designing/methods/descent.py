@@ -8,15 +8,13 @@ from numpy.typing import NDArray
 
 from jaxcoset.algebra import columns
 from jaxcoset.analysis.exact import sums
-from jaxcoset.descent.run import MAX_ROUNDS, STEPS_PER_GRADIENT, DescentSolver
-from jaxcoset.descent.solver import advance
-from jaxcoset.descent.sphere import radius_of
-from jaxcoset.descent.step import PAPER_STEP, checked_settings
-from jaxcoset.descent.surrogates import Direct
-from jaxcoset.designing.methods.method import Outcome, Trace, Work, counted
+from jaxcoset.descent.descend import MAX_ROUNDS, PAPER_STEP, descent_solver
+from jaxcoset.descent.solver import run_until
+from jaxcoset.designing.methods.method import Candidate, counted
 from jaxcoset.forks import refuse_if_forked
 from jaxcoset.metrics import Problem
 from jaxcoset.objectives.leakage import log_weight_enumerator, missing_rank, representable
+from jaxcoset.text.progress import Update
 
 _TRACED_SHARES = 256
 # Codes with at most an eighth of all columns have many local minima. A finer step finds lower ones.
@@ -34,53 +32,45 @@ class Descent:
         self._problem, self._effort, self._seed = problem, effort, seed
         points = 2**problem.dimension - 1
         self._q = np.full(points, 1 / points)
-        self._records: list[tuple[int, NDArray]] = []
+        self.records: list[tuple[int, NDArray]] = []
         self._record(0)
 
-    def run(self) -> Work:
+    def run(self, update: Update) -> None:
         refuse_if_forked()
         problem, bases = self._problem, sums.log_bases(self._problem)
         if problem.metric.from_weights:
-            surrogate, chunk = (
-                Direct(_weights_goal),
-                2 ** (_SLOW_WEIGHTS_DIMENSION - problem.dimension),
-            )
+            goal, chunk = _weights_goal, 2 ** (_SLOW_WEIGHTS_DIMENSION - problem.dimension)
         else:
-            surrogate, bases = Direct(_subspaces_goal), representable(bases, problem.n)
+            goal, bases = _subspaces_goal, representable(bases, problem.n)
             chunk = 10 ** (_SLOW_SUBSPACES_DIMENSION - problem.dimension)
         chunk = max(1, min(_LONGEST_CHUNK, chunk))
         typical = columns.random_counts(problem.n, problem.dimension, np.random.default_rng(0))
-        rates = (bases, sums.log_sum_weights(problem, counted(problem, typical, "").terms))
+        rates = (bases, sums.log_sum_weights(problem, counted(problem.metric, typical, "").terms))
         is_short = problem.n <= _SHORT_CODE_SHARE * 2**problem.dimension
         fineness = self._effort * (_SHORT_CODE_FINENESS if is_short else 1)
         step = min(PAPER_STEP / fineness, _COARSEST_STEP) / problem.n
 
         with jax.enable_x64(not (problem.metric.from_weights and jax.default_backend() == "tpu")):
-            n = jnp.asarray(problem.n, float)
-            settings = checked_settings(problem.n, n.dtype, step)
             most = min(int(MAX_ROUNDS * max(1, fineness)), 2**30)
-            solver = DescentSolver(
-                surrogate, problem.dimension, most, n, rates, STEPS_PER_GRADIENT, settings
+            solver = descent_solver(
+                goal, problem.n, problem.dimension, rates, step=step, max_rounds=most
             )
             state = solver.init(jax.random.key(self._seed))
             while not state.done:
-                state = advance(solver, state, state.rounds + chunk)
+                state, radius = run_until(solver, state, state.rounds + chunk)
                 if np.isnan(q := np.asarray(state.q)).any():
                     raise FloatingPointError("the descent's gradient is not finite: use the search")
                 self._q = q
                 self._record(int(state.rounds))
-                yield min(float(radius_of(solver._filled(state.q), solver._box.total)), 1)
+                update(min(float(radius), 1))
 
-    def best(self) -> Outcome:
+    def best(self) -> Candidate:
         counts = columns.rounded_counts(self._q, self._problem.n)
-        return counted(self._problem, counts, "descent").outcome
-
-    def trace(self) -> Trace:
-        return Trace(*map(np.array, zip(*self._records, strict=True)))
+        return counted(self._problem.metric, counts, "descent")
 
     def _record(self, rounds: int) -> None:
         stride = 1 + self._q.size // _TRACED_SHARES
-        self._records.append((rounds, self._problem.n * self._q[::stride]))
+        self.records.append((rounds, self._problem.n * self._q[::stride]))
 
 
 def _weights_goal(q: Array, n: Array, rates: tuple[Array, Array]) -> Array:

@@ -1,22 +1,22 @@
 """The search for short codes by their light codewords, which needs no table of 2^d columns."""
 
 import math
-from contextlib import closing
 
-from jaxcoset.algebra import columns, ensemble, gf2
+from jaxcoset.algebra import ensemble, gf2
 from jaxcoset.analysis.exact import sums, weights
-from jaxcoset.designing.methods.method import Outcome, Trace, Work, counted, part_of, trace_of
-from jaxcoset.designing.methods.table import TableSearch
+from jaxcoset.designing.methods.method import Candidate
+from jaxcoset.designing.methods.table import TableSearch, refined
 from jaxcoset.forks import refuse_if_forked
 from jaxcoset.inputs import limits
 from jaxcoset.metrics import Problem
-from jaxcoset.search.refine import refine
 from jaxcoset.search.short.search import ShortSearch
 from jaxcoset.search.short.tuning import SHORT
-from jaxcoset.search.tuning import GROUPS
+from jaxcoset.text.progress import Update, part
 
 # Shares of the progress bar, by rough timing.
 _SEARCHING_SHARE, _TABLE_SHARE = 0.9, 0.4
+# Annealing takes part if a group with this many orbits can have them shorter than the code.
+_MOST_ORBITS = 1024
 
 
 class QuasiCyclicSearch:
@@ -30,60 +30,49 @@ class QuasiCyclicSearch:
         self._on_checks = ensemble.mean_chi2(problem.n, problem.k, eps) <= 1
         rows, ratio = (problem.k, 1 - eps) if self._on_checks else (problem.kappa, eps / (2 - eps))
         self._search = ShortSearch(rows, problem.n, float(ratio), seed)
-        has_groups = problem.n * GROUPS.most_orbits >= 2**problem.dimension
+        has_groups = problem.n * _MOST_ORBITS >= 2**problem.dimension
         table_effort = effort * SHORT.table_effort(problem.dimension)
-        self._table = TableSearch(problem, table_effort, seed) if has_groups else None
-        self._ranked: list[Outcome] = []
-        self._records: list[tuple[float, float]] = []
+        self._table = (
+            TableSearch(problem, table_effort, seed, with_swaps=True) if has_groups else None
+        )
+        self._ranked: list[Candidate] = []
+        self.records: list[tuple[float, float]] = []
 
-    def run(self) -> Work:
-        start = 0.0
+    def run(self, update: Update) -> None:
+        start = 0.0 if self._table is None else _TABLE_SHARE
         if self._table is not None:
-            yield from part_of(self._table.run(), 0, start := _TABLE_SHARE)
+            self._table.run(part(update, 0, start))
             self._ranked.append(self._table.best())
-        with closing(self._search.run(self._effort)) as work:
-            for share in work:
-                self._record(share)
-                yield start + (_SEARCHING_SHARE - start) * share
-        if self._problem.has_exact_weights:
-            yield from part_of(self._rank_and_refine(), _SEARCHING_SHARE, 1)
 
-    def best(self) -> Outcome:
+        def record(share: float) -> None:
+            score = self._search.best_score / math.log(2)
+            is_news = share == 1 or not self.records or score < self.records[-1][1]
+            if math.isfinite(score) and is_news:
+                self.records.append((share, score))
+            part(update, start, _SEARCHING_SHARE)(share)
+
+        self._search.run(self._effort, record)
+        if self._problem.has_exact_weights:
+            self._rank_and_refine(part(update, _SEARCHING_SHARE, 1))
+
+    def best(self) -> Candidate:
         if self._ranked:
-            return min(self._ranked, key=lambda one: sums.goal_rank(self._problem, one.terms or ()))
+            return min(self._ranked, key=lambda one: sums.goal_rank(self._problem, one.terms))
         if self._table is not None:
             return self._table.best()
-        return Outcome(self._small_side(self._search.leaders()[0]), None, "quasi-cyclic")
-
-    def trace(self) -> Trace:
-        return trace_of(self._records)
+        return Candidate(self._small_side(self._search.leaders()[0]), (), "quasi-cyclic")
 
     def _small_side(self, generator: gf2.Bits) -> gf2.Bits:
         return (
             generator if self._on_checks == self._problem.parity_side else gf2.null_space(generator)
         )
 
-    def _record(self, share: float) -> None:
-        score = self._search.best_score / math.log(2)
-        if math.isfinite(score) and (
-            share == 1 or not self._records or score < self._records[-1][1]
-        ):
-            self._records.append((share, score))
-
-    def _rank_and_refine(self) -> Work:
+    def _rank_and_refine(self, update: Update) -> None:
         problem = self._problem
         finalists = self._search.leaders()[: max(1, SHORT.ranked_codewords >> problem.dimension)]
         for generator in finalists:
             matrix = self._small_side(generator)
-            self._ranked.append(Outcome(matrix, weights.weight_terms_of(matrix), "quasi-cyclic"))
-            yield 0.0
+            self._ranked.append(Candidate(matrix, weights.weight_terms_of(matrix), "quasi-cyclic"))
         if problem.dimension <= limits.TABLE_DIMENSION:
-            leader = self.best()
-            counts = start = columns.counts_of(leader.small_side)
-            moves = math.ceil(
-                self._effort * min(SHORT.refined_points >> problem.dimension, problem.n)
-            )
-            for move, refined in enumerate(refine(problem, start, leader.terms or (), moves), 1):
-                counts = refined
-                yield move / moves
-            self._ranked.append(counted(problem, counts, "refinement").outcome)
+            moves = self._effort * min(SHORT.refined_points >> problem.dimension, problem.n)
+            self._ranked.append(refined(problem, self.best(), math.ceil(moves), update))

@@ -1,19 +1,21 @@
 """The schedule: draw symmetric codes of sizes near the wanted one, and move the best ones to it."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.devices import Task, in_threads
+from jaxcoset.devices import thread_map
 from jaxcoset.search.short import families
 from jaxcoset.search.short.families import Family
 from jaxcoset.search.short.moves import Moved, Moves
 from jaxcoset.search.short.screening import Light, Screen
 from jaxcoset.search.short.tuning import SHORT
+from jaxcoset.text.progress import Update, part
 
 Shape = tuple[int, ...]  # rows and n
 _CALLS_PER_DRAW = 2.5  # two screens, and sometimes a list
@@ -51,10 +53,12 @@ class ShortSearch:
     def best_score(self) -> float:
         return self._threshold(self._shape, 1)
 
-    def run(self, effort: float) -> Generator[float, None, None]:
-        """Do the work, and yield the share of it that is done."""
+    def run(self, effort: float, update: Update) -> None:
+        """Do the work."""
         starts = [self._start, *families.bch_starts(*self._shape)]
-        yield from (0.0 for _ in self._run(self._listed(start, self._child()) for start in starts))
+        self._run(
+            [partial(self._listed, start, self._child()) for start in starts], part(update, 0, 0)
+        )
         # Less effort means both fewer waves and smaller ones.
         waves = math.ceil(SHORT.waves * math.sqrt(effort))
         calls = 1e6 * SHORT.seconds * effort / waves / self._screen.call_us
@@ -63,26 +67,26 @@ class ShortSearch:
         bests: list[float] = []
         for wave in range(waves):
             bar, followed = self.best_score + SHORT.slack, self._followed()
-            tasks = [self._drawn(self._source(followed), bar, self._child()) for _ in range(draws)]
-            for done in self._run(tasks):
-                yield (wave + done / (draws + 1)) / waves
+            sources = ((self._source(followed), bar, self._child()) for _ in range(draws))
+            done = (wave + 1) / waves
+            self._run(
+                [partial(self._drawn, *one) for one in sources], part(update, wave / waves, done)
+            )
             for _ in range(SHORT.generations):
-                for _ in self._run(self._next_moves(moved)):
-                    yield (wave + draws / (draws + 1)) / waves
+                self._run(self._next_moves(moved), part(update, done, done))
             bests.append(self.best_score)
             patience = math.ceil(SHORT.patience * waves)
             if len(bests) > patience and bests[-1] > bests[-1 - patience] - SHORT.least_gain:
                 break
-        yield 1.0
+        update(1.0)
 
     def _child(self) -> np.random.Generator:
         return self._rng.spawn(1)[0]
 
-    def _run(self, tasks: Iterable[Task[list[Found]]]) -> Iterator[int]:
-        for done, results in enumerate(in_threads(tasks), 1):
+    def _run(self, tasks: list[Callable[[], list[Found]]], update: Update) -> None:
+        for results in thread_map(lambda task, _: task(), tasks, update):
             for found in results:
                 self._add(found)
-            yield done
 
     def _add(self, found: Found) -> None:
         shape = found.generator.shape
@@ -135,10 +139,7 @@ class ShortSearch:
         longer = round(self._rng.triangular(-SHORT.shorter - 0.49, 0.5, SHORT.longer + 0.49))
         return rows, self._shape[1] + longer
 
-    def _drawn(
-        self, source: Family | Shape, bar: float, rng: np.random.Generator
-    ) -> Task[list[Found]]:
-        yield 0.0
+    def _drawn(self, source: Family | Shape, bar: float, rng: np.random.Generator) -> list[Found]:
         generators, origins = _batch(source, rng)
         if not origins:
             return []
@@ -149,16 +150,15 @@ class ShortSearch:
         if self._projected(generators.shape[1:], scores.min()) > bar:
             return []
         winner = best[scores.argmin()]
-        return (yield from self._listed(generators[winner].copy(), rng, origins[winner]))
+        return self._listed(generators[winner].copy(), rng, origins[winner])
 
     def _listed(
         self, generator: Bits, rng: np.random.Generator, family: Family | None = None
-    ) -> Task[list[Found]]:
-        yield 0.0
+    ) -> list[Found]:
         light = self._screen.light(generator, rng)
         return [] if light is None else [Found(generator, light, light.score, family)]
 
-    def _next_moves(self, count: int) -> list[Task[list[Found]]]:
+    def _next_moves(self, count: int) -> list[Callable[[], list[Found]]]:
         def promise(found: Found) -> float:
             return self._projected(found.generator.shape, found.score)
 
@@ -171,17 +171,17 @@ class ShortSearch:
         )
         self._unmoved = ranked[count:]
         thresholds = {shape: self._threshold(shape) for shape in self._pools}
-        return [self._moved(found, thresholds, self._child()) for found in ranked[:count]]
+        return [partial(self._moved, found, thresholds, self._child()) for found in ranked[:count]]
 
     def _moved(
         self, found: Found, thresholds: dict[Shape, float], rng: np.random.Generator
-    ) -> Task[list[Found]]:
+    ) -> list[Found]:
         results = []
         moves = Moves(found.generator, found.light, self._ratio, rng)
         for move in self._ways(found.generator.shape, moves):
             generator, change = move()
             if found.score + change < thresholds.get(generator.shape, math.inf):
-                results += yield from self._listed(generator, rng, found.family)
+                results += self._listed(generator, rng, found.family)
         return results
 
     def _ways(self, shape: Shape, moves: Moves) -> list[Callable[[], Moved]]:

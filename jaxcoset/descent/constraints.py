@@ -1,19 +1,48 @@
-"""The constraints of `optimize`: a box, a fixed sum, and a sphere that grows to the corners."""
+"""Where q may lie: a box, a fixed sum, and a sphere around the uniform q that grows to the corners.
+
+Optimizers work on `filled`, which is n q less the full copies of every column that a long code has.
+Its entries lie in [0, 1], and at a corner, where all are 0 or 1, it is a code.
+"""
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxcoset.descent.geometry import inverse_root
-
 # Newton's method takes three or four steps. This many bisections are enough without it.
 _MOST_PROJECTION_STEPS = 60
 _SUM_ROUNDINGS = 64  # a sum this near its total is finished by one more step
-# The radius, as a share of a corner's, at the start and at the end of the steady growth.
-FIRST_RADIUS, _LAST_RADIUS = 0.05, 1.05
-# An optimizer can hold a few entries off the corner against a radius just past it. So in this last
-# share of the run the updates fade out, and the radius is stretched by up to this factor.
-_CLOSING_SHARE, _CLOSING_STRETCH = 0.1, 16.0
+
+
+class Box(NamedTuple):
+    """q sums to one, and each n q lies between `copies` and `copies + 1`."""
+
+    n: Array
+    copies: Array  # zero unless n is at least the number of points
+    total: Array  # what `filled` sums to
+
+    def filled(self, q: Array) -> Array:
+        return self.n * q - self.copies
+
+    def q(self, filled: Array) -> Array:
+        return (self.copies + filled) / self.n
+
+
+def box_of(n: Array, points: int) -> Box:
+    """The constraints for a length `n`, given as a float."""
+    copies = jnp.floor((n + 0.5) / points)
+    return Box(n, copies, n - copies * points)
+
+
+def is_corner(filled: Array) -> Array:
+    """Whether less than two entries' worth are halfway. That is n |q|^2 > 1 - 1 / (2 n)."""
+    return (filled * (1 - filled)).sum() < 1 / 2
+
+
+def inverse_root(square: Array) -> Array:
+    """1 / sqrt(square), or zero for a direction that has no length."""
+    return jnp.where(square > jnp.finfo(square.dtype).tiny, 1 / jnp.sqrt(square), 0)
 
 
 def project(filled: Array, total: Array) -> Array:
@@ -52,18 +81,6 @@ def radius_of(filled: Array, total: Array) -> Array:
     centre = total / filled.size
     return jnp.where(
         total > 0, jnp.sqrt(((filled - centre) ** 2).sum() / (total * (1 - centre))), 1
-    )
-
-
-def closing(progress: Array) -> Array:
-    """How far the closing stretch has come, from 0 to 1, when a share of the run is done."""
-    return jnp.maximum(progress - (1 - _CLOSING_SHARE), 0) / _CLOSING_SHARE
-
-
-def radius_due(first_radius: Array, progress: Array) -> Array:
-    """The radius when a share of the run is done."""
-    return (first_radius + (_LAST_RADIUS - first_radius) * progress) * _CLOSING_STRETCH ** closing(
-        progress
     )
 
 

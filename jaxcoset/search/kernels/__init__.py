@@ -1,1 +1,0 @@
-"""The compiled walks of the search. They know nothing of its schedule."""
