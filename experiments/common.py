@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxcoset.baselines.published import RowKey, published_rows
+from jaxcoset.published import RowKey, published_rows
 
 Record = dict[str, Any]
 

@@ -7,8 +7,8 @@ import numpy as np
 from common import Record, options, print_table, run_cases
 
 import jaxcoset as jc
-from jaxcoset.algebra.subspaces.incidence import members
-from jaxcoset.algebra.subspaces.numbers import loss_coefficient
+from jaxcoset.algebra.incidence import members
+from jaxcoset.algebra.subspaces import loss_coefficient
 
 
 @cache

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 import jaxcoset as jc
 from jaxcoset.channels import parsed_channel
-from jaxcoset.designing.lengths import lengths_for
+from jaxcoset.designing.lengths import kappas_for
 from jaxcoset.designing.request import checked_request
-from jaxcoset.plots.files import save
+from jaxcoset.plots import save
 
 # k, Eve, and minus log2 of the leak.
 REQUESTS = [
@@ -67,7 +67,7 @@ def picture(records: list[Record]) -> Figure:
             )
             for one in bits
         )
-        shortest, guaranteed = np.transpose([lengths_for(request)[:2] for request in requests])
+        shortest, guaranteed = k + np.transpose([kappas_for(request)[:2] for request in requests])
         ax.plot(bits, shortest, "--", color=colour)
         ax.plot(bits, guaranteed, color=colour, label=f"k = {k}")
         designed = [

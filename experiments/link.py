@@ -7,9 +7,8 @@ from common import Record, docs_folder, options, print_table, run_cases
 
 import jaxcoset as jc
 from jaxcoset.channels import parsed_channel
-from jaxcoset.codes.outer.polar_construction import rankings
-from jaxcoset.codes.outer.polar_trials import Count, count_errors
-from jaxcoset.plots.files import save_design
+from jaxcoset.codes.polar_design import Count, count_errors, rankings
+from jaxcoset.plots import save_design
 
 # k, Eve, Bob and his error rate, for a leak of 2^-40.
 LINKS = [

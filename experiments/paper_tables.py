@@ -25,10 +25,10 @@ from matplotlib.figure import Figure
 import jaxcoset as jc
 from jaxcoset.algebra.columns import counts_of
 from jaxcoset.analysis.bounds import best_lower_bound
-from jaxcoset.analysis.exact.sums import leak_value, metric_terms
+from jaxcoset.analysis.sums import leak_value, metric_terms
 from jaxcoset.codes.coset import size_of
 from jaxcoset.metrics import METRICS
-from jaxcoset.plots.files import save
+from jaxcoset.plots import save
 
 INTRODUCTION = """# The paper's tables, rebuilt
 

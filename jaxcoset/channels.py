@@ -12,8 +12,8 @@ from functools import lru_cache
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+from jaxcoset import checks
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import checks
 from jaxcoset.precise import from_either_end
 
 if TYPE_CHECKING:

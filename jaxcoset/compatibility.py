@@ -9,23 +9,28 @@ from typing import Any
 
 from jaxcoset.evidence import Evidence
 
-# Modules that are gone. A pickle finds their public classes in the package itself.
-_OLD_MODULES = (
-    "analysis.figures",
-    "code",
-    "jobs",
-    "jobs.catalogue",
-    "jobs.compare",
-    "jobs.comparison",
-    "jobs.design",
-    "jobs.designed",
-    "jobs.makers",
-    "jobs.makers.outcome",
-)
+# Modules that are gone, and that a pickle may name.
+_OLD_MODULES = """
+    analysis.figures analysis.metric_values baselines.sampled code codes.decoders.berlekamp
+    codes.outer.bch codes.outer.polar codes.outer.polar_code codes.outer.random comparing.optimizers
+    comparing.result descent.driver descent.geometry descent.path descent.run descent.step
+    designing.methods.method jobs jobs.catalogue jobs.compare jobs.comparison jobs.design jobs.designed
+    jobs.makers jobs.makers.outcome
+""".split()  # noqa: SIM905
+# Where their private classes are now. A public one is found in the package itself.
 _PRIVATE_CLASSES = {
-    "Figures": ("jaxcoset.analysis.metric_values", "MetricValues"),
-    "Trace": ("jaxcoset.designing.methods.method", "Trace"),
+    "analysis.report": ("MetricValues",),
+    "baselines": ("RandomLeakage",),
+    "codes.bch": ("BchOuter", "Zeros"),
+    "codes.outer": ("RandomOuter",),
+    "codes.polar_code": ("Matching", "PolarCode", "Quantiser"),
+    "codes.polar_design": ("PolarOuter",),
+    "descent.descend": ("DescentSolver",),
+    "descent.hunn_harrison": ("Angles", "Settings", "State"),
+    "descent.optimize": ("Memory", "OptaxSolver"),
+    "designing.method": ("Trace",),
 }
+_RENAMED = {"Figures": "MetricValues"}
 _NEW_METRICS = (
     "log2_equivocation_loss",
     "log2_total_variation",
@@ -81,8 +86,9 @@ def install_old_modules() -> None:
 def _moved(old_module: str, name: str) -> Any:
     if not name[:1].isupper():
         raise AttributeError(f"jaxcoset.{old_module} is gone, and never had a public {name}")
-    module, new_name = _PRIVATE_CLASSES.get(name, ("jaxcoset", name))
-    return getattr(import_module(module), new_name)
+    name = _RENAMED.get(name, name)
+    homes = [f"jaxcoset.{home}" for home, names in _PRIVATE_CLASSES.items() if name in names]
+    return getattr(import_module(homes[0] if homes else "jaxcoset"), name)
 
 
 def _erasures(eps: Any) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from jaxcoset.forks import refuse_if_forked
-from jaxcoset.text.progress import Update, ignore
+from jaxcoset.progress import Update, ignore
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -12,11 +12,11 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from jaxcoset import checks, limits
 from jaxcoset.channels import MatchingErasures
+from jaxcoset.checks import checked_size
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.checks import checked_size
-from jaxcoset.inputs.limits import Size
+from jaxcoset.limits import Size
 from jaxcoset.precise import Probability, as_decimal, log, log_complement
 
 

@@ -16,9 +16,9 @@ from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from jaxcoset import checks, limits
 from jaxcoset.channels import SNR_LIMIT_DB, Axis, Channel, Gaussian, axis_of, parsed_channel
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import checks, limits
 
 if TYPE_CHECKING:
     from jaxcoset.algebra.gallager import Floats, Frame
@@ -143,11 +143,13 @@ class Modulated(SymbolChannel):
         return f"hears {self._name} in Gaussian noise at {mean}Es/N0 of {level}, on {antennas}, with {fading}"
 
     def _axis(self) -> Axis | None:
+        strongest_db = max(self._snrs)
+
         def channel_at(snr_db: float) -> Channel:
-            moved = [max(snr + snr_db - max(self._snrs), -SNR_LIMIT_DB) for snr in self._snrs]
+            moved = [max(snr - strongest_db + snr_db, -SNR_LIMIT_DB) for snr in self._snrs]
             return replace(self, snr_db=moved)
 
-        of_bpsk = axis_of(Gaussian(max(self._snrs)))
+        of_bpsk = axis_of(Gaussian(strongest_db))
         assert of_bpsk is not None
         strongest = " on the strongest subcarrier" if len(self._snrs) > 1 else ""
         return of_bpsk._replace(label=of_bpsk.label + strongest, channel_at=channel_at)

@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.algebra import packed, row_sums
-from jaxcoset.analysis.exact.counting import count_cosets
-from jaxcoset.codes.decoders.ordered import nearest_codewords
-from jaxcoset.codes.decoders.successive import cancel, cancel_with_list
-from jaxcoset.search.groups import random_symmetry
-from jaxcoset.search.kernels import bulk, orbits, swaps
-from jaxcoset.search.kernels.landscape import landscape_of
-from jaxcoset.search.short.screening import reduce_batch
+from jaxcoset.algebra import packed
+from jaxcoset.analysis.counting import count_cosets
+from jaxcoset.codes.linear_decoders import nearest_codewords
+from jaxcoset.codes.successive import cancel, cancel_with_list
+from jaxcoset.descent import annealing
+from jaxcoset.descent.symmetry import OrbitTable
+from jaxcoset.search import swaps
+from jaxcoset.search.quasi_cyclic import reduce_batch
 
 PROGRAM = """
 import json, sys
@@ -74,18 +74,30 @@ def test_two_processes_match_one(float64):
 @pytest.mark.slow
 def test_chi2_descent_and_search_lower_in_float32(platform):
     counts, seeds, legs = np.zeros((8, 256), np.int32), np.ones(8, np.uint32), np.int32(1)
-    landscape = landscape_of(64, 0.1)
-    table = random_symmetry(8, 64, False, np.random.default_rng(0)).table
-    repair = orbits.Repair(np.float32(0), np.float32(1))
+    vectors, numbers, one = (
+        np.ones((8, 256), np.float32),
+        np.ones((8, 1), np.float32),
+        np.float32(1),
+    )
+    runs = annealing.Runs(vectors[:, None], vectors[:, None], numbers, numbers, numbers)
     programs = [
         (
             jax.jit(lambda eps, key: jc.descend(jc.chi2, 64, 8, eps, key)),
             jnp.float32(0.8),
             jax.random.key(0),
         ),
-        (swaps.search_swaps, (counts, seeds), landscape, legs),
-        (bulk.search_bulk, counts, landscape, legs),
-        (orbits.search_orbits, (np.zeros((8, 64), bool), seeds), table, landscape, repair, legs),
+        (swaps.walk, (counts, seeds), one, legs),
+        *(
+            (
+                annealing.run_batch,
+                (runs, OrbitTable(spectra, vectors, vectors)),
+                one,
+                legs,
+                legs,
+                one,
+            )
+            for spectra in (None, np.ones((8, 256, 256), np.float32))
+        ),
     ]
     for function, *arguments in programs:
         text = jax.export.export(function, platforms=[platform])(*arguments).mlir_module()
@@ -99,12 +111,12 @@ def test_chi2_descent_and_search_lower_in_float32(platform):
 @pytest.mark.parametrize("wide", [False, True])
 @pytest.mark.slow
 def test_bit_kernels_lower_without_64_bit_types(platform, wide):
-    limbs, layout = np.zeros((4, 2, 9), np.uint32), row_sums.layout_of(8, 3)
+    limbs, layout = np.zeros((4, 2, 9), np.uint32), packed.layout_of(8, 3)
     masks, steps, one = limbs[:, :, 0], np.zeros((4, 8), np.int32), np.int32(1)
     programs = [
         (packed.exchange, limbs, masks, steps, steps, one, one),
         (packed.take_columns, limbs, steps > 0, masks, steps, one, one),
-        (row_sums.weigh, limbs, masks, layout.is_set.astype(np.uint8), layout.heads, layout.bands),
+        (packed.weigh, limbs, masks, layout.is_set.astype(np.uint8), layout.heads, layout.bands),
         (count_cosets, masks.T, masks),
         (reduce_batch, limbs, masks, one),
         (nearest_codewords, limbs, limbs[0], np.zeros((4, 64), np.float32)),

@@ -12,13 +12,14 @@ import sys
 from functools import cached_property
 from types import FunctionType, MethodType
 
+import jax
 import numpy as np
 import pytest
 import typer
 
 import jaxcoset as jc
 from jaxcoset import cli
-from jaxcoset.cli import commands, compare, design
+from jaxcoset.cli import design_commands, dispatch
 from tests.brute_force import ROOT
 
 PUBLIC = {name: getattr(jc, name) for name in jc.__all__}
@@ -31,6 +32,8 @@ CONSTRUCTED = (
     jc.BinarySymmetric,
     jc.Gaussian,
     jc.Rayleigh,
+    jc.Modulated,
+    jc.Discrete,
 )
 JSON_COMMANDS = [
     "design --n 4 --kappa 3",
@@ -79,7 +82,7 @@ def interface(capsys):
             yield f"{name}.{member}"
             if isinstance(getattr(value, member, None), FunctionType | MethodType):
                 yield from parameters(f"{name}.{member}", getattr(value, member))
-    for name, command in typer.main.get_command(commands.app).commands.items():
+    for name, command in typer.main.get_command(dispatch.app).commands.items():
         yield from (
             f"jaxcoset {name} {flag}"
             for parameter in command.params
@@ -95,8 +98,7 @@ def interface(capsys):
 
 
 def test_the_interface_is_the_pinned_one(capsys, monkeypatch):
-    for module in (design, compare):
-        monkeypatch.setattr(module, "enable_compilation_cache", lambda: None)
+    monkeypatch.setattr(design_commands, "enable_compilation_cache", lambda: None)
     pinned = set((ROOT / "tests" / "fixtures" / "interface.txt").read_text().splitlines())
     current = set(interface(capsys))
     # A parameter that was required may gain a default.
@@ -131,7 +133,9 @@ def test_every_public_name_is_documented(name):
 def test_every_function_has_arguments_results_and_an_example(name, function):
     assert all(part in function.__doc__ for part in ("Args:", "Returns:", ">>> "))
     for parameter in set(inspect.signature(function).parameters) - {"self"}:
-        assert re.search(rf"^ +\**{parameter}: ", function.__doc__, re.MULTILINE), parameter
+        assert re.search(rf"^ +(\w+, )*\**{parameter}(, \w+)*: ", function.__doc__, re.MULTILINE), (
+            parameter
+        )
 
 
 def test_pickles_of_the_first_release_load():
@@ -176,6 +180,64 @@ def test_pickles_of_the_second_release_load():
         assert "chi2 divergence" in str(old[name])
     assert "bob_errors=65" in repr(old["simulation"])
     assert (old["path"].status, old["entry"].code.n) == (old["status"], 16)
+
+
+@pytest.fixture(scope="module")
+def release3():
+    return pickle.loads((ROOT / "tests" / "fixtures" / "release3.pickle").read_bytes())
+
+
+def test_pickles_of_the_third_release_load(release3):
+    for name in ("polar", "bch", "random"):
+        code, message = release3[name].code, [1, 0, 1, 1] * (release3[name].code.k // 4)
+        llrs = 3 - 6.0 * code.encode(message)
+        llrs[5] *= 0 if name == "random" else -1
+        assert code.receive(llrs).messages.tolist() == message
+        assert f"{name} outer code" in str(release3[name])
+    assert release3["design"].value == pytest.approx(jc.evaluate(release3["design"].code).chi2)
+    assert release3["design"].min_entropy_loss_bound is None
+    for name, phrase in {"layer": "frame", "race": "adam", "comparison": "search"}.items():
+        assert phrase in str(release3[name])
+    assert isinstance(release3["leakage"], jc.baselines.RandomLeakage)
+    assert release3["path"].status == jc.DescentStatus.CORNER
+
+
+def test_solver_states_of_the_third_release_resume(release3):
+    annealed = jc.annealed_momentum(jax.random.key(0), 60)
+    solvers = release3["solvers"] | {
+        "annealed": jc.optax_solver(jc.chi2, annealed, 20, 6, 0.7, steps=60)
+    }
+    for name, state in release3["states"].items():
+        for _ in range(3):
+            state, _ = solvers[name].step(state)
+        np.testing.assert_allclose(state.q, release3["next"][name], atol=1e-5)
+
+
+def test_no_module_uses_anothers_underscored_members():
+    for path in (ROOT / "jaxcoset").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(text := path.read_text(encoding="utf-8"))))
+        for node in nodes:
+            if isinstance(node, ast.ImportFrom):
+                assert not any(re.match("_[a-zA-Z]", one.name) for one in node.names), path
+            # forks.py reads JAX's state, for which JAX has no public name.
+            if (
+                isinstance(node, ast.Attribute)
+                and re.match("_[a-z]", node.attr)
+                and path.stem != "forks"
+            ):
+                is_own = getattr(node.value, "id", "") in ("self", "cls")
+                is_defined_here = re.search(
+                    rf"(def |^    |self\.){node.attr}\b", text, re.MULTILINE
+                )
+                assert is_own or is_defined_here or node.attr in ("_replace", "_asdict"), (
+                    path,
+                    node.attr,
+                )
+
+
+def test_no_two_files_share_a_name():
+    names = [path.name for path in (ROOT / "jaxcoset").rglob("[!_]*.py")]
+    assert len(names) == len(set(names))
 
 
 def test_results_can_be_pickled():

@@ -9,8 +9,8 @@ import numpy as np
 
 import jaxcoset as jc
 from jaxcoset.algebra import gf2
-from jaxcoset.analysis.exact.counting import count_weights
-from jaxcoset.codes.decoders.berlekamp import Zeros
+from jaxcoset.analysis.counting import count_weights
+from jaxcoset.codes.bch import Zeros
 from speed.timing import (
     Line,
     duration,

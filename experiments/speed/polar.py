@@ -7,9 +7,8 @@ from importlib.util import find_spec
 import numpy as np
 
 import jaxcoset as jc
-from jaxcoset.codes.decoders.successive import cancel_with_list
-from jaxcoset.codes.outer.polar import PolarOuter
-from jaxcoset.codes.outer.polar_construction import rankings
+from jaxcoset.codes.polar_design import PolarOuter, rankings
+from jaxcoset.codes.successive import cancel_with_list
 from jaxcoset.designing.draw import _nested_draw
 from speed.timing import Line, faster, in_turns, once
 

@@ -11,10 +11,9 @@ import transcription
 
 import jaxcoset as jc
 from jaxcoset.algebra.columns import spectrum
-from jaxcoset.algebra.subspaces.incidence import incidence
-from jaxcoset.algebra.subspaces.numbers import gaussian_binomial, loss_coefficient
-from jaxcoset.descent.run import STEPS_PER_GRADIENT
-from jaxcoset.descent.step import PAPER_STEP
+from jaxcoset.algebra.incidence import incidence
+from jaxcoset.algebra.subspaces import gaussian_binomial, loss_coefficient
+from jaxcoset.descent.descend import PAPER_STEP, STEPS_PER_GRADIENT
 from speed.timing import Line, duration, faster, in_turns, once, relative, seconds, whole_process
 
 _NUMPY_ROUNDS = 60

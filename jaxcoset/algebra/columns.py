@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits, Integers
-from jaxcoset.algebra.subspaces.numbers import hadamard, hadamard_factors
+from jaxcoset.algebra.subspaces import hadamard, hadamard_factors
 
 
 def dimension_of(counts: NDArray) -> int:

@@ -48,18 +48,6 @@ def mean_chi2(n: int, k: int, eps: Probability) -> Decimal:
         return (Decimal(2) ** k - 1) * ((2 - as_decimal(eps)) ** n - 1) / (Decimal(2) ** n - 1)
 
 
-def least_where(holds: Callable[[int], bool], start: int, stop: int | None = None) -> int:
-    """The least number from `start` on at which a condition holds for good, or else `stop`."""
-    failing, step = start - 1, 1
-    while (stop is None or failing + step < stop) and not holds(failing + step):
-        failing, step = failing + step, 2 * step
-    holding = failing + step if stop is None else min(failing + step, stop)
-    while holding - failing > 1:
-        middle = (holding + failing) // 2
-        failing, holding = (failing, middle) if holds(middle) else (middle, holding)
-    return holding
-
-
 def _log_mean(
     n: int, k: int, kappa: int, eps: Probability, score: Callable[[NDArray], NDArray]
 ) -> float:

@@ -1,9 +1,11 @@
-"""JAX kernels on bits packed into 32-bit limbs. All are pure, and use no 64-bit type.
+"""Eliminations and sums of rows in JAX, on bits packed into 32-bit limbs. No kernel uses a 64-bit type.
 
 A matrix is held as [limbs, rows], so that a row operation runs along the contiguous axis.
 """
 
-from functools import reduce
+from functools import lru_cache, partial, reduce
+from itertools import combinations, pairwise
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,11 +15,16 @@ from numpy.typing import NDArray
 
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.devices import CHUNK_OPERATIONS
+from jaxcoset.progress import Update
 
 Packed = NDArray[np.uint32]
 
 # XLA vectorises a short sum far better when it is written out.
 _MOST_UNROLLED_LIMBS = 16
+
+# More bands waste fewer pairs, and take longer to compile.
+_BANDS = 6
 
 
 def limbs_for(bits: int) -> int:
@@ -154,3 +161,140 @@ def take_columns(
         return vectors, state[1].at[:, index].set(raised)
 
     return lax.fori_loop(start, stop, step, (annihilators, is_new))
+
+
+class Moved(NamedTuple):
+    """Systematic forms [I | R] of one code. Position i is the pivot of row i, and rows + j is column j of R."""
+
+    tableaus: Array  # [batch, limbs, rows + 1], with a row of zeros at the end
+    in_window: Array  # [batch, limbs], the columns that lie in the window
+    traded_for: NDArray[np.int32]  # [batch, rows], the column whose position a pivot took, or -1
+    vanishes: NDArray[np.bool_]  # [batch, rows], whether a row is zero on the whole window
+
+
+def packed_tableau(redundancy: Bits) -> Packed:
+    """R [rows, columns] as the kernels take it, [limbs, rows + 1]."""
+    return np.pad(pack(redundancy).T, ((0, 0), (0, 1)))
+
+
+def moved_into(tableau: Packed, windows: NDArray[np.bool_], update: Update) -> Moved:
+    """Move as many pivots as possible into each window [batch, positions].
+
+    Columns past the windows' last position are carried along, and never become pivots.
+    """
+    (limbs, rows), batch = (len(tableau), tableau.shape[1] - 1), len(windows)
+    is_outside = ~windows[:, :rows]
+    counts = is_outside.sum(axis=1)
+    steps = int(counts.max())
+    # Rounded up, so that few widths are compiled.
+    width = min(rows, 1024 * (1 + steps // 1024))
+    queue = np.argsort(~is_outside, axis=1, kind="stable")[:, :width].astype(np.int32)
+    queue[np.arange(width) >= counts[:, None]] = rows
+
+    wanted = pack(windows[:, rows:])
+    state = (
+        jnp.asarray(np.broadcast_to(tableau, (batch, limbs, rows + 1))),
+        jnp.asarray(np.pad(wanted, ((0, 0), (0, limbs - wanted.shape[1])))),
+        jnp.asarray(np.full((batch, width), -1, np.int32)),
+    )
+    chunk = max(1, CHUNK_OPERATIONS // (batch * tableau.size))
+    for start in range(0, steps, chunk):
+        state = exchange(*state, queue, np.int32(start), np.int32(min(start + chunk, steps)))
+        state[1].block_until_ready()
+        update(start / steps)
+
+    traded_for = np.full((batch, rows + 1), -1, np.int32)
+    np.put_along_axis(traded_for, queue, np.asarray(state[2]), axis=1)
+    traded_for = traded_for[:, :rows]
+    return Moved(state[0], state[1], traded_for, is_outside & (traded_for < 0))
+
+
+def traded(values: NDArray, traded_for: NDArray) -> NDArray:
+    """Swap entries [batch, positions] as the trades did. Doing it again swaps them back."""
+    which, row = np.nonzero(traded_for >= 0)
+    column = traded_for.shape[1] + traded_for[which, row]
+    swapped = values.copy()
+    swapped[which, row], swapped[which, column] = values[which, column], values[which, row]
+    return swapped
+
+
+class Layout(NamedTuple):
+    """Every set of at most `depth` rows. The index `rows`, a row of zeros, pads the small ones."""
+
+    heads: NDArray[np.int32]  # [depth - 1, heads]
+    bands: tuple[tuple[int, int, int], ...]  # the first and last-but-one rows, and the heads met
+    sets: NDArray[np.int32]  # [depth, entries], the rows of each entry
+    is_set: NDArray[np.bool_]  # [entries], true once for each set
+
+
+@lru_cache(maxsize=8)
+def layout_of(rows: int, depth: int) -> Layout:
+    """Lay out the sets of at most `depth` of `rows` rows as rectangles that a compiler can vectorise.
+
+    A set of rows is its last row and a head. With the heads in the order of their own last rows, each
+    band of last rows meets a prefix of the heads. A few of those pairs are not sets, and are marked.
+    """
+    heads = [head for size in range(depth) for head in combinations(range(rows - 1), size)]
+    heads.sort(key=lambda head: head[-1:])
+    ends = np.array([head[-1] if head else -1 for head in heads])
+    padded = np.array([(*head, *[rows] * (depth - 1 - len(head))) for head in heads], np.int32)
+    edges = np.unique(np.linspace(0, rows, 1 + (_BANDS if depth > 1 else 1)).round().astype(int))
+    bands = [
+        (start, stop, int(np.count_nonzero(ends < stop - 1)))
+        for start, stop in pairwise(edges.tolist())
+    ]
+    bands.append((rows, rows + 1, 1))
+    head = np.concatenate([np.repeat(np.arange(met), stop - start) for start, stop, met in bands])
+    last = np.concatenate([np.tile(np.arange(start, stop), met) for start, stop, met in bands])
+    return Layout(
+        padded.T,
+        tuple(bands),
+        np.vstack([padded[head].T, last]).astype(np.int32),
+        ends[head] < last,
+    )
+
+
+@partial(jax.jit, static_argnames="bands")
+def weigh(
+    matrices: Array,
+    offsets: Array,
+    extras: Array,
+    heads: Array,
+    bands: tuple[tuple[int, int, int], ...],
+) -> list[Array]:
+    """The ones in each entry's sum of rows plus an offset, as [entries, batch] for each band.
+
+    Args:
+        matrices: [batch, limbs, rows + 1], with a row of zeros at the end.
+        offsets: [batch, limbs].
+        extras: What to add to each entry, [entries]. Its unsigned type is that of the weights, and
+            a number above every weight marks an entry to ignore.
+        heads: From the layout.
+        bands: From the layout.
+    """
+    # The barriers keep XLA from gathering anew for every entry.
+    rows = lax.optimization_barrier(matrices.transpose(1, 2, 0))
+    summed = reduce(jnp.bitwise_xor, [rows[:, head] for head in heads], offsets.T[:, None, :])
+    summed = lax.optimization_barrier(summed)
+    weighed, first = [], 0
+    for start, stop, met in bands:
+        ones = ones_in(summed[:, :met, None], rows[:, None, start:stop])
+        extra = extras[first : (first := first + met * (stop - start))].reshape(met, -1, 1)
+        weights = jnp.minimum(ones + extra, jnp.uint32(jnp.iinfo(extras.dtype).max))
+        weighed.append(weights.astype(extras.dtype).reshape(-1, len(matrices)))
+    return weighed
+
+
+def extras_of(is_wanted: NDArray, added: NDArray | int, heaviest: int) -> NDArray:
+    """The `extras` of `weigh`, in the smallest type that has a number above `heaviest`."""
+    dtype = np.min_scalar_type(heaviest + 1)
+    ignored = min(np.iinfo(dtype).max, 2**31)
+    return np.where(is_wanted, added, ignored).astype(dtype)
+
+
+def sums_at(matrices: NDArray, which: NDArray, sets: NDArray) -> Packed:
+    """The sums [count, limbs] of the rows `sets` [depth, count] of the matrices `which` [count]."""
+    _, limbs, rows = matrices.shape
+    # Taking whole rows from one list is several times as fast as indexing two axes.
+    all_rows = matrices.transpose(0, 2, 1).reshape(-1, limbs)
+    return np.bitwise_xor.reduce(all_rows.take(which * rows + sets, axis=0), axis=0)

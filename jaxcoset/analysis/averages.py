@@ -5,8 +5,8 @@ from decimal import Decimal
 
 from jaxcoset import precise
 from jaxcoset.algebra import ensemble
-from jaxcoset.algebra.subspaces.numbers import gaussian_binomial, loss_coefficient
-from jaxcoset.inputs.limits import Size
+from jaxcoset.algebra.subspaces import gaussian_binomial, loss_coefficient
+from jaxcoset.limits import Size
 from jaxcoset.metrics import Metric, fits_table
 from jaxcoset.precise import Probability
 

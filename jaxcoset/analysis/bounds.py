@@ -1,4 +1,4 @@
-"""Bounds on what any code of a size can leak."""
+"""Bounds on what any code of a size can leak. docs/method.md, "Bounds", states each."""
 
 import math
 from decimal import Decimal
@@ -6,19 +6,27 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from jaxcoset import precise
+import numpy as np
+
+from jaxcoset import limits, precise
 from jaxcoset.algebra import ensemble
-from jaxcoset.analysis import averages, converse, likelihood
+from jaxcoset.algebra.binomial import log_sum
+from jaxcoset.algebra.ensemble import erasure_window
+from jaxcoset.analysis import averages, likelihood
 from jaxcoset.channels import Channel, check_uncertain, eves_channel, matching_erasures
-from jaxcoset.inputs import limits
-from jaxcoset.inputs.checks import checked_size
-from jaxcoset.inputs.limits import Size
+from jaxcoset.checks import checked_size
+from jaxcoset.limits import Size
 from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS, GUESS_PROBABILITY
-from jaxcoset.precise import Probability
+from jaxcoset.precise import Probability, log, log_complement
+from jaxcoset.roots import least_where
+from jaxcoset.symbols import SymbolChannel
 
 # Taken off a proven bound, to cover the rounding of the decimal arithmetic.
 _ROUNDING = Decimal("1e-25")
 _MEAN_ROUNDING = Decimal("1e-9")  # relative, of a sum of logarithms in floats
+
+# Of a sum of logarithms, relative to their sizes. It is taken off, so that a converse stays one.
+_LOG_ROUNDING = 4e-15
 
 
 class Bound(NamedTuple):
@@ -162,13 +170,11 @@ def _on_erasures(metric: str, size: Size, eps: Probability) -> dict[str, Decimal
     n, k, share = size.n, size.k, Decimal("0.5") if metric == "total_variation" else 1
     with precise.digits(50):
         found = {
-            "converse": 2
-            * share
-            * precise.exp(converse.log_ideal_leak("total_variation", n, k, eps)),
-            "lightest codeword": share * precise.exp(converse.log_lightest_leak(n, k, eps)),
+            "converse": 2 * share * precise.exp(log_ideal_leak("total_variation", n, k, eps)),
+            "lightest codeword": share * precise.exp(log_lightest_leak(n, k, eps)),
         }
     if metric != "total_variation":
-        found["ideal code"] = precise.exp(converse.log_ideal_leak(metric, n, k, eps))
+        found["ideal code"] = precise.exp(log_ideal_leak(metric, n, k, eps))
     if metric == "chi2" and size.has_exact_weights:
         # SciPy's solvers take half a second to load, which a long code need not wait for.
         from jaxcoset.analysis.linear_program import enumerator_bound
@@ -181,3 +187,44 @@ def _on_erasures(metric: str, size: Size, eps: Probability) -> dict[str, Decimal
             found["linear program"] = CHI2.leak(size, eps, total)
     with precise.digits(50):
         return {name: max(value * (1 - _ROUNDING), Decimal(0)) for name, value in found.items()}
+
+
+def log_ideal_leak(metric: str, n: int, k: int, eps: Probability) -> float:
+    """ln of a metric when Eve learns b = max(0, k - erased) bits, as she does of every code."""
+    commonest = n * eps / (2 - eps) if metric == "chi2" else n * eps
+    erased, log_probabilities = erasure_window(n, eps, min(k, commonest))
+    erased, log_probabilities = erased[erased < k], log_probabilities[erased < k]
+    bits = k - erased
+    log_scores = {
+        "equivocation_loss": np.log(bits),
+        "total_variation": np.log1p(-(0.5**bits)),
+        "chi2": np.log1p(-(0.5**bits)) + bits * math.log(2),
+    }[metric]
+    sizes = 1 + np.abs(log_scores) - 2 * (erased * log(eps) + (n - erased) * log_complement(eps))
+    return log_sum(log_probabilities + log_scores - _LOG_ROUNDING * sizes)
+
+
+def log_lightest_leak(n: int, k: int, eps: Probability) -> float:
+    """ln (1 - eps)^w, the probability that Eve sees one codeword of H that is as heavy as can be."""
+    return (greatest_distance(n, k) * log_complement(eps) - _LOG_ROUNDING) * (1 + _LOG_ROUNDING)
+
+
+def log_least_loss(n: int, k: int, eve: Channel) -> float:
+    """ln of the largest bound on the equivocation loss. It holds for nested codes too."""
+    if isinstance(eve, SymbolChannel):
+        return -math.inf
+    eps = matching_erasures(eve).capacity_eps
+    by_erasures = max(log_ideal_leak("equivocation_loss", n, k, eps), log_lightest_leak(n, k, eps))
+    if matching_erasures(eve).is_exact or n > limits.LENGTH:
+        return by_erasures
+    return max(by_erasures, likelihood.log_least_loss(eve, n, n - k))
+
+
+def greatest_distance(n: int, k: int) -> int:
+    """Griesmer's bound: every code [n, k] has a codeword that is no heavier than this."""
+
+    def length_for(distance: int) -> int:
+        halvings = min(k, distance.bit_length())
+        return sum(-(-distance // 2**i) for i in range(halvings)) + k - halvings
+
+    return least_where(lambda distance: length_for(distance) > n, 1) - 1

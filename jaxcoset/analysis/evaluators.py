@@ -1,14 +1,16 @@
-"""Evaluators: each counts once what can be counted of a code, and then serves any erasure probability."""
+"""The evaluators of a plain code, of a nested code, and of a layer in front of an FEC."""
 
+import math
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from jaxcoset import precise
+from jaxcoset import limits, precise
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits, Integers
+from jaxcoset.analysis import bounds, ranks, sums
 from jaxcoset.analysis.estimate import (
     DIGITS,
     Estimate,
@@ -17,21 +19,28 @@ from jaxcoset.analysis.estimate import (
     most_advantage,
     tightened,
 )
-from jaxcoset.analysis.exact import ranks, sums, weights
-from jaxcoset.analysis.exact.ranks import RankProfile
-from jaxcoset.analysis.exact.sums import Terms
-from jaxcoset.analysis.frames import leak_behind_fec
-from jaxcoset.channels import Channel, Erasure
+from jaxcoset.analysis.guarantee import guarantee
+from jaxcoset.analysis.ranks import RankProfile
+from jaxcoset.analysis.sums import Terms
+from jaxcoset.channels import Channel, Erasure, matching_erasures
 from jaxcoset.codes.coset import CosetCode, redundancy_of, size_of, small_side
-from jaxcoset.codes.layers import origin_of
+from jaxcoset.codes.layers import Origin, origin_of
 from jaxcoset.codes.nested import Code, NestedCode, outer_generator
-from jaxcoset.inputs import limits
+from jaxcoset.evidence import Evidence
+from jaxcoset.limits import DEFAULT_RISK
 from jaxcoset.metrics import CHI2
 from jaxcoset.precise import Probability, as_decimal
-from jaxcoset.text.progress import Update, ignore
+from jaxcoset.progress import Update, ignore
+from jaxcoset.symbols import SymbolChannel, check_whole_symbols
 
 if TYPE_CHECKING:
-    from jaxcoset.analysis.sampled.sample import Sample
+    from jaxcoset.analysis.sampler import Sample
+
+_MESSAGES = {
+    Origin.UNIFORM: "the limit on the loss holds for any law of messages that does not depend on the layer's matrix",
+    Origin.ECHELON: "the limits hold for uniformly random messages only, since an earlier release drew "
+    "this layer: design it again for other messages",
+}
 
 
 class Sampling(NamedTuple):
@@ -49,13 +58,32 @@ class Lightest(NamedTuple):
     is_proven: bool
 
 
+class Evaluator(Protocol):
+    """It counts or samples a code once, and then serves any erasure probability."""
+
+    @property
+    def code(self) -> Code: ...
+
+    @property
+    def profile(self) -> RankProfile | None:
+        """The exact distribution of ranks, where it can be counted."""
+
+    @property
+    def lightest(self) -> Lightest: ...
+
+    def at(self, eps: Probability) -> Leak:
+        """Every metric on erasures."""
+
+    def weight_distribution(self) -> Integers | None: ...
+
+
 class PlainEvaluator:
     """The evaluator of a coset code."""
 
     def __init__(self, code: CosetCode, sampling: Sampling, terms: Terms | None = None) -> None:
         self.code, self.sampling, self._size = code, sampling, size_of(code)
         if terms is None and self._size.has_exact_weights:
-            terms = weights.weight_terms_of(small_side(code), sampling.update)
+            terms = sums.weight_terms_of(small_side(code), sampling.update)
         self.terms = terms
         self.noisy_leaks: dict[Channel, Leak] = {}
 
@@ -70,7 +98,7 @@ class PlainEvaluator:
         if self.profile is not None:
             return ranks.exact_leak(self.profile, eps, chi2.value)
         leak = self._sampled(eps, self._light_terms)
-        loss, variation = weights.proven_limits(size, terms, eps)
+        loss, variation = sums.proven_limits(size, terms, eps)
         with precise.digits_for(size.n, size.dimension, eps):
             wrong_guess = Estimate.exact(1 - (1 + chi2.value) / Decimal(2) ** size.k)
         return leak._replace(
@@ -98,7 +126,7 @@ class PlainEvaluator:
     @cached_property
     def lightest(self) -> Lightest:
         if self.terms is not None:
-            return Lightest(weights.lightest_weight(self._size, self.terms), True)
+            return Lightest(sums.lightest_weight(self._size, self.terms), True)
         at_a_glance = _lightest_at_a_glance(redundancy_of(self.code))
         weight = int(self._sample.listed.cells.min(initial=at_a_glance))
         # A glance finds every codeword of weight one or two.
@@ -112,7 +140,7 @@ class PlainEvaluator:
 
     @cached_property
     def _sample(self) -> "Sample":
-        from jaxcoset.analysis.sampled.sample import sample_of
+        from jaxcoset.analysis.sampler import sample_of
 
         return sample_of(
             redundancy_of(self.code), *self.sampling, has_weights=self.terms is not None
@@ -121,10 +149,10 @@ class PlainEvaluator:
     @cached_property
     def _light_terms(self) -> Terms:
         heaviest = self._sample.switch - 1
-        return weights.leaking_terms(self._size, self.terms or (), heaviest) if heaviest else ()
+        return sums.leaking_terms(self._size, self.terms or (), heaviest) if heaviest else ()
 
     def _sampled(self, eps: Probability, light_terms: Terms | None) -> Leak:
-        from jaxcoset.analysis.sampled.inference import sampled_leak
+        from jaxcoset.analysis.inference import sampled_leak
 
         leak = sampled_leak(self._sample, eps, light_terms)
         with precise.digits(DIGITS):
@@ -207,9 +235,6 @@ class FrameEvaluator:
         return None
 
 
-Evaluator = PlainEvaluator | NestedEvaluator | FrameEvaluator
-
-
 def evaluator_of(code: Code, sampling: Sampling) -> Evaluator:
     """The evaluator for any kind of code."""
     if isinstance(code, NestedCode):
@@ -223,3 +248,55 @@ def _lightest_at_a_glance(redundancy: Bits) -> int:
     lightest = 1 + int(np.bitwise_count(limbs).sum(axis=1).min())
     has_twins = len({row.tobytes() for row in limbs}) < len(limbs)
     return min(lightest, 2) if has_twins else lightest
+
+
+def leak_behind_fec(code: CosetCode, origin: Origin, eve: Channel) -> Leak:
+    """Every metric of the whole link. The others follow from the loss."""
+    assert code.frame is not None
+    (sent, _), k = code.frame, code.k
+    if isinstance(eve, SymbolChannel):
+        check_whole_symbols(eve, sent)
+    elif (eps := matching_erasures(eve).chi2_eps) in (0, 1):
+        return certain_leak(0 if eps else k, k)
+    is_drawn = origin != Origin.UNKNOWN
+    log_most = math.inf
+    if is_drawn:
+        log_most = guarantee([eve], sent, k, code.kappa, is_uniform=False).log_bound(DEFAULT_RISK)
+    evidence = Evidence.ENSEMBLE if is_drawn else Evidence.BOUNDED
+    with precise.digits(DIGITS):
+        least = precise.exp(bounds.log_least_loss(sent, k, eve))
+        most, ln2 = min(precise.exp(log_most), Decimal(k)), Decimal(2).ln()
+        most_variation = min((most * ln2 / 2).sqrt(), Decimal(1))  # Pinsker's inequality
+
+        def between(lower: Decimal, upper: Decimal) -> Estimate:
+            return Estimate(upper, min(lower, upper), upper, upper - min(lower, upper), evidence)
+
+        return Leak(
+            warnings=(_MESSAGES[origin],) if isinstance(eve, SymbolChannel) and is_drawn else (),
+            loss=between(least, most),
+            total_variation=between(least / (2 * k), most_variation),
+            chi2=between(least * ln2, most * most_advantage(k) / k),
+            advantage=between(
+                least * ln2, min(most_variation * Decimal(2) ** k, most_advantage(k))
+            ),
+        )
+
+
+def frame_notes(code: CosetCode, origin: Origin) -> tuple[str, ...]:
+    """What a reader must know of a layer's figures."""
+    assert code.frame is not None
+    layer = f"this is a layer in front of an FEC that sends {code.frame[0]} bits for its {code.n}"
+    if origin == Origin.UNKNOWN:
+        return (
+            f"{layer}, but design did not draw its matrix from the seed in its provenance, so it may "
+            "leak the whole message: design a new layer, or evaluate a NestedCode of it and your encoder",
+        )
+    limits = (
+        f"{layer}: the figures are limits for that whole link, which hold for all but {DEFAULT_RISK:g} of "
+        "random draws like this one, if the encoder was chosen without regard to the layer's matrix"
+    )
+    shared_stream = (
+        "an earlier release drew this layer from numpy.random.default_rng(seed): if any part of your "
+        "encoder was drawn from that stream too, the limits are void, so design the layer again"
+    )
+    return (limits, shared_stream) if origin == Origin.ECHELON else (limits,)

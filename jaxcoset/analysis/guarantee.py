@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoset import precise, symbols
+from jaxcoset import limits, precise, symbols
 from jaxcoset.algebra import ensemble
 from jaxcoset.algebra.binomial import Floats, log_choose, log_of, log_sum
 from jaxcoset.analysis import likelihood
 from jaxcoset.channels import Channel, matching_erasures
-from jaxcoset.inputs import limits
 from jaxcoset.precise import Probability
 
 _LN2 = math.log(2)

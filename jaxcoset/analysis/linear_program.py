@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
-from jaxcoset.analysis.exact.weights import krawtchouk
+from jaxcoset.analysis.sums import krawtchouk
 
 _DEGREES = (12, 8, 4)
 _GRID = 1200

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Self, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcoset import checks
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.analysis.noisy.posteriors import message_posteriors
+from jaxcoset.analysis.noisy import message_posteriors
 from jaxcoset.channels import Channel, Channels, checked_channel, eves_channel, matching_erasures
 from jaxcoset.codes.base import receive_quietly
 from jaxcoset.codes.coset import CosetCode
-from jaxcoset.codes.decoders.receiver import NO_DECODER
 from jaxcoset.codes.nested import (
     Code,
     checked_code,
@@ -23,9 +23,9 @@ from jaxcoset.codes.nested import (
     outer_of,
     receive_quickly,
 )
+from jaxcoset.codes.outer import NO_DECODER
 from jaxcoset.errors import InputError, InputWarning
-from jaxcoset.inputs import checks
-from jaxcoset.text.progress import Update, part, progress_bar
+from jaxcoset.progress import Update, part, progress_bar
 
 _BATCH_BITS = 2**22
 # Up to this dimension of a nested code's outer code, Eve weighs every codeword.

@@ -15,7 +15,7 @@ _COLLECTION_THRESHOLD = 50_000
 def run(arguments: Sequence[str]) -> int:
     """Run the command and return its exit status."""
     try:
-        from jaxcoset.cli.commands import dispatch
+        from jaxcoset.cli.dispatch import dispatch
 
         return dispatch(arguments)
     except KeyboardInterrupt:

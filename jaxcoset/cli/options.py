@@ -10,10 +10,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from jaxcoset import checks
 from jaxcoset.channels import Channel
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import checks
-from jaxcoset.inputs.limits import CODE_SUFFIXES, NATIVE_SUFFIX, PLOT_SUFFIXES, Size
+from jaxcoset.limits import CODE_SUFFIXES, NATIVE_SUFFIX, PLOT_SUFFIXES, Size
 from jaxcoset.symbols import parsed_eve
 
 _CHANNELS = "erasure:0.5, bsc:0.11, awgn:-3 or rayleigh:0 (Es/N0 in dB)"

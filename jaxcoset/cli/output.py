@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcoset.channels import Channel
 from jaxcoset.errors import InputWarning
-from jaxcoset.text.page import printable
+from jaxcoset.page import printable
 
 if TYPE_CHECKING:
-    from jaxcoset.analysis.metric_values import MetricValues
-    from jaxcoset.analysis.report import Report
+    from jaxcoset.analysis.report import MetricValues, Report
 
 
 def print_json(record: dict[str, Any]) -> None:

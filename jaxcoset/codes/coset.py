@@ -9,13 +9,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxcoset import checks, limits
 from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.bits import as_blocks, as_matrix
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.codes.base import SecrecyCode, frozen, joined
 from jaxcoset.errors import InputError, InputWarning
-from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.limits import Size
+from jaxcoset.limits import Size
 
 
 class CosetCode(SecrecyCode):

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxcoset import checks
 from jaxcoset.algebra import gf2
 from jaxcoset.codes.coset import CosetCode, as_layer, plain_code, small_side
 from jaxcoset.codes.nested import Code
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import checks
-from jaxcoset.inputs.limits import Size
+from jaxcoset.limits import Size
 
 
 class Origin(Enum):

@@ -9,19 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxcoset import limits
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.bits import as_blocks, as_llrs, as_matrix
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.base import SecrecyCode, frozen, joined
+from jaxcoset.codes.bch import BchOuter, recognised_bch
 from jaxcoset.codes.coset import CosetCode
-from jaxcoset.codes.decoders.receiver import NO_DECODER, receive
-from jaxcoset.codes.decoders.systematic import Decoded, SystematicForm
-from jaxcoset.codes.outer.bch import recognised_bch
-from jaxcoset.codes.outer.family import OuterCode
-from jaxcoset.codes.outer.random import RandomOuter
+from jaxcoset.codes.outer import NO_DECODER, OuterCode, RandomOuter, receive
+from jaxcoset.codes.polar_design import PolarOuter
+from jaxcoset.codes.systematic import Decoded, SystematicForm
 from jaxcoset.errors import InputError, InputWarning
-from jaxcoset.inputs import limits
 
+FAMILIES: dict[str, type[OuterCode]] = {
+    one.family: one for one in (RandomOuter, BchOuter, PolarOuter)
+}
 _NOT_A_BIT = 255
 
 

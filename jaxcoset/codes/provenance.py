@@ -6,8 +6,8 @@ from typing import Any
 
 from jaxcoset.channels import Channel, Erasure
 from jaxcoset.errors import InputError
+from jaxcoset.page import GROUNDS, number
 from jaxcoset.symbols import parsed_eve
-from jaxcoset.text.page import GROUNDS, number
 
 
 def designed_for(provenance: dict[str, Any]) -> list[Channel]:

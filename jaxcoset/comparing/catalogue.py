@@ -6,12 +6,14 @@ from importlib.resources import files
 
 import numpy as np
 
-from jaxcoset.baselines.published import published_rows
+from jaxcoset import checks
 from jaxcoset.codes.coset import CosetCode, code_of_counts
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import checks
-from jaxcoset.inputs.limits import Size
+from jaxcoset.limits import Size
 from jaxcoset.metrics import METRICS
+from jaxcoset.published import published_rows
+
+_MOST_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,15 @@ class CatalogueEntry:
         )
 
 
+class _Entries(list[CatalogueEntry]):
+    """A list that shows only its start, since the whole would fill a notebook."""
+
+    def __repr__(self) -> str:
+        if len(self) <= _MOST_SHOWN:
+            return super().__repr__()
+        return f"[{self[0]!r}, ... and {len(self) - 1} more]"
+
+
 def catalogue(
     n: int | None = None,
     kappa: int | None = None,
@@ -85,7 +96,7 @@ def catalogue(
         "metric": None if metric is None else checks.one_of("metric", metric, METRICS),
     }
     wanted = {name: value for name, value in wanted.items() if value is not None}
-    entries = []
+    entries = _Entries()
     for record in json.loads(files("jaxcoset").joinpath("data", "catalogue.json").read_text()):
         keys = record | {"k": record["n"] - record["kappa"]}
         if all(keys[name] == value for name, value in wanted.items()):

@@ -1,32 +1,35 @@
-"""One table of every way to get a code of a size."""
+"""`compare`: one table of every way to get a code of a size."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from typing import NamedTuple
 
 from jaxcoset import baselines, precise
 from jaxcoset.algebra import columns
+from jaxcoset.analysis import sums
+from jaxcoset.analysis.averages import which_random_codes
 from jaxcoset.analysis.bounds import bounds
 from jaxcoset.analysis.estimate import Estimate
 from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
-from jaxcoset.analysis.exact import sums
 from jaxcoset.analysis.report import leak_of
-from jaxcoset.baselines.published import published_rows
-from jaxcoset.baselines.sampled import RANDOM_CODES, deviation, random_values
-from jaxcoset.channels import Channel, Erasure, eves_channel, matching_erasures
+from jaxcoset.baselines import RANDOM_CODES, deviation, random_values
+from jaxcoset.channels import Channel, Erasure, eves_channel, label_of, matching_erasures
+from jaxcoset.checks import checked_size
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
-from jaxcoset.comparing.result import Comparison, ComparisonRow
+from jaxcoset.compatibility import Picklable
 from jaxcoset.designing.design import design_for
 from jaxcoset.designing.request import Request, checked_request
 from jaxcoset.designing.result import random_mean_of
 from jaxcoset.errors import InputError
 from jaxcoset.evidence import Evidence
-from jaxcoset.inputs.checks import checked_size
-from jaxcoset.inputs.limits import Size
-from jaxcoset.metrics import Problem, fits_table
-from jaxcoset.text.progress import part, progress_bar
+from jaxcoset.limits import Size
+from jaxcoset.metrics import METRICS, Problem, fits_table
+from jaxcoset.page import EVIDENCE, LABELS, Page, Shown, Table, number
+from jaxcoset.progress import part, progress_bar
+from jaxcoset.published import published_rows
 
 _PUBLISHED_NAMES = {
     "descent_chi2": "paper's descent on chi2",
@@ -39,6 +42,86 @@ _INCREMENTAL_WORK = 2**26
 # By dimension, the random codes whose exact loss takes about a minute.
 _SLOW_RANDOM_CODES = {9: 128, 10: 24}
 _RANDOM_MEAN = "random codes (mean)"
+
+
+class ComparisonRow(NamedTuple):
+    """A code, a published value or a bound.
+
+    Attributes:
+        name: What it is.
+        kind: "designed", "baseline", "given", "published", "lower bound" or "approximation".
+        value: Its metric.
+        log2_value: The base-2 logarithm of that.
+        deviations: How far it is above the mean of random codes, in their standard deviations. It
+            is None if they do not vary, or were not measured.
+        code: The code, if it has one.
+    """
+
+    name: str
+    kind: str
+    value: float
+    log2_value: float
+    deviations: float | None
+    code: CosetCode | None
+
+
+@dataclass(frozen=True)
+class Comparison(Shown, Picklable):
+    """The codes and the bounds of one size.
+
+    Attributes:
+        n: Bits in a word.
+        k: Bits in a message.
+        kappa: Random bits in a word.
+        eve: Eve's channel.
+        eps: Her erasure probability. On another channel, the one with the same chi2.
+        metric: What is compared.
+        random_mean: The metric's exact mean over random codes. For the loss on a channel other
+            than erasures, a bound on that mean.
+        random_deviation: Its standard deviation over a sample of them, or NaN without one.
+        random_codes: The size of that sample. It is zero where a code's metric is not quick.
+        rows: From the lowest value to the highest.
+        evidence: By name, for each row whose value is not exact, as in `Report.evidence`.
+    """
+
+    n: int
+    k: int
+    kappa: int
+    eps: float
+    metric: str
+    random_mean: float
+    random_deviation: float
+    random_codes: int
+    rows: tuple[ComparisonRow, ...]
+    eve: Channel
+    _evidence: tuple[tuple[str, Evidence], ...] = field(repr=False)
+
+    @property
+    def evidence(self) -> dict[str, Evidence]:
+        """By name, for each row whose value is not exact."""
+        return dict(self._evidence)
+
+    def _page(self) -> Page:
+        channel = label_of(self.eve, lead="Eve on ")
+        cells = []
+        for row in self.rows:
+            how = self.evidence.get(row.name)
+            value = number(row.value, row.log2_value, 4 if how else 10)
+            deviations = "" if row.deviations is None else f"{row.deviations:+.4g}"
+            cells.append(
+                [row.name, row.kind, f"{value} ({EVIDENCE[how]})" if how else value, deviations]
+            )
+        spread = (
+            f" One deviation is {self.random_deviation:.3g}, from {self.random_codes} random codes."
+        )
+        return [
+            f"{LABELS[self.metric]} at n = {self.n}, k = {self.k}, kappa = {self.kappa}, {channel}",
+            "",
+            Table(cells, ["", "kind", "value", "deviations" if self.random_codes else ""]),
+            "",
+            f"Lower is better.{spread if self.random_codes else ''}",
+            f"The mean is over {which_random_codes(METRICS[self.metric], Size(self.n, self.kappa))}.",
+        ]
 
 
 def compare(

@@ -12,6 +12,7 @@ docs/method.md, "Annealing", says why the step works.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from importlib import import_module
 from itertools import chain, cycle, islice, pairwise, zip_longest
 from typing import Any, NamedTuple
 
@@ -24,12 +25,12 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import columns
 from jaxcoset.algebra.binomial import Floats, log_of
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.algebra.subspaces.walsh import EXACT, walsh_by_butterflies
+from jaxcoset.algebra.incidence import EXACT, walsh_by_butterflies
 from jaxcoset.descent.constraints import inverse_root
 from jaxcoset.descent.solver import SolverState, advance
 from jaxcoset.descent.symmetry import OrbitTable, random_group
 from jaxcoset.devices import run_sharded, thread_map
-from jaxcoset.text.progress import Update, part
+from jaxcoset.progress import Update, part
 
 # The numbers below were tuned on `TUNING_SIZES` in experiments/search_table.py, which no table reports.
 _MOMENTUM = 0.58
@@ -38,7 +39,7 @@ _FIRST_RADIUS, _LAST_RADIUS = 2.5, 6.0
 _LAST_RATE_SHARE = 0.12
 # Each run follows a beta of its own. Its steepness, which is beta times the deviation of a random
 # code's spectrum, is near the true one but within this range. Its rate is near 1 / sqrt(steepness).
-_STEEPNESS_RANGE = (0.5, 2.2)
+_STEEPNESS_RANGE = (0.5, 2.7)
 _STEEPNESS_SPREAD, _RATE_SPREAD = 0.3, 0.45  # the deviations of their logarithms
 # An affine run keeps outside a hyperplane, where no three columns sum to zero. Sets of four then
 # decide, which takes a steeper enumerator and a higher rate. Past 5/16 of all points, most runs are so.
@@ -75,14 +76,14 @@ class Budget(NamedTuple):
 _BUDGETS = {
     0: Budget((), 0, 0, 2, 1),
     7: Budget((32, 64), 64, 16, 4, 2),
-    9: Budget((64, 128), 200, 16, 8, 3),
-    10: Budget((64, 128, 256), 270, 16, 10, 4),
-    11: Budget((64, 128, 256), 750, 24, 10, 5),
-    12: Budget((64, 128, 256), 1350, 32, 12, 6),
-    13: Budget((64, 128, 256), 3000, 64, 6, 8),
-    14: Budget((128, 256, 512), 2400, 40, 2, 6),
-    16: Budget((256, 512), 2000, 32, 1, 4),
-    18: Budget((512, 1024), 800, 16, 0, 1),
+    9: Budget((32, 64, 128), 200, 16, 8, 3),
+    10: Budget((32, 64, 128, 256), 300, 16, 10, 4),
+    11: Budget((32, 64, 128, 256), 900, 24, 10, 5),
+    12: Budget((32, 64, 128, 256), 1600, 32, 12, 6),
+    13: Budget((32, 64, 128, 256), 3000, 64, 6, 8),
+    14: Budget((64, 128, 256, 512), 3000, 40, 2, 6),
+    16: Budget((128, 256, 512), 2000, 32, 1, 4),
+    18: Budget((256, 512, 1024), 800, 16, 0, 1),
 }
 
 
@@ -340,3 +341,10 @@ def _best(found: list[_Run], count: int) -> list[_Run]:
     """The best runs that end on different codes. The first to find a code keeps the credit."""
     distinct = {round(one.score, 12): one for one in reversed(found)}
     return sorted(distinct.values(), key=lambda one: one.score)[:count]
+
+
+def __getattr__(name: str) -> Any:
+    """Pickled states of `annealed_momentum` name this module, which must load no optax."""
+    if name == "AnnealingState":
+        return getattr(import_module("jaxcoset.descent.optimize"), name)
+    raise AttributeError(name)

@@ -12,12 +12,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxcoset import checks
 from jaxcoset.descent.constraints import box_of, is_corner
 from jaxcoset.descent.hunn_harrison import Angles, Settings, State, init, take_round
 from jaxcoset.descent.noise import seeds_of
-from jaxcoset.descent.path import DescentPath
 from jaxcoset.descent.solver import (
     STATIC,
+    DescentPath,
     Solver,
     SolverState,
     checked_problem,
@@ -26,8 +27,7 @@ from jaxcoset.descent.solver import (
 )
 from jaxcoset.descent.surrogates import Objective
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import checks
-from jaxcoset.objectives.arguments import checked_key, checked_length, checked_scalar
+from jaxcoset.objectives import checked_key, checked_length, checked_scalar
 
 if TYPE_CHECKING:
     import optax

@@ -14,21 +14,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcoset.algebra.subspaces.incidence import device_incidence, subspace_sums
-from jaxcoset.algebra.subspaces.walsh import walsh, with_origin
+from jaxcoset.algebra.incidence import device_incidence, subspace_sums, walsh, with_origin
 from jaxcoset.descent.constraints import Box
 from jaxcoset.errors import InputError
 from jaxcoset.metrics import CHI2
-from jaxcoset.objectives.arguments import check_kappa_limit, loss_arguments
-from jaxcoset.objectives.flips import flip_information, scaled_information
-from jaxcoset.objectives.leakage import (
+from jaxcoset.objectives import (
     STEEPEST_LOG_POWER,
+    check_kappa_limit,
     chi2,
     chi2_logs,
     equivocation_loss,
+    flip_information,
+    loss_arguments,
     loss_terms,
     missing_rank,
     parity_check_chi2,
+    scaled_information,
 )
 
 Objective = Callable[[Array, Array, Any], Array]  # of q, n and eps

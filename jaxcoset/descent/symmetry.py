@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcoset import checks, limits
 from jaxcoset.algebra import fields, gf2
 from jaxcoset.algebra.bits import is_traced
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import checks, limits
 
 _ATTEMPTS = 40
 # The chances of each choice in a draw. They were set so that the draws spread over many different groups.

@@ -1,20 +1,43 @@
-"""The main job: the best code that can be found for a length or a leak, and for the channels."""
+"""`design`: the best code that can be found for a length or a target, and for the channels.
 
+A request becomes one of three jobs: a `RandomDraw`, a `SearchAtLength`, or a `ShortestSearch` over several sizes.
+"""
+
+import math
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import overload
 
+from threadpoolctl import threadpool_limits
+
+from jaxcoset import limits, precise
+from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
 from jaxcoset.channels import Channel, Channels
-from jaxcoset.codes.coset import CosetCode
+from jaxcoset.codes.coset import CosetCode, plain_code
 from jaxcoset.codes.nested import NestedCode
-from jaxcoset.codes.outer.family import Rated
+from jaxcoset.codes.outer import Rated
 from jaxcoset.designing import lengths
-from jaxcoset.designing.draw import RandomDraw
-from jaxcoset.designing.request import Request, checked_request
+from jaxcoset.designing.draw import BestDraw, RandomDraw
+from jaxcoset.designing.method import DesignMethod, trace_of
+from jaxcoset.designing.promise import Promised, measured_promise
+from jaxcoset.designing.request import Request, check_size, checked_request
 from jaxcoset.designing.result import Design, design_of
-from jaxcoset.designing.search import SearchAtLength
-from jaxcoset.designing.shortest import ShortestSearch
-from jaxcoset.inputs.limits import DEFAULT_RISK
-from jaxcoset.text.progress import progress_bar
+from jaxcoset.evidence import Evidence
+from jaxcoset.limits import DEFAULT_RISK, Size
+from jaxcoset.metrics import Problem
+from jaxcoset.progress import Update, part, progress_bar
+from jaxcoset.roots import foretold
+
+_INTERRUPTED_SAMPLES = 128
+_SEARCHING_SHARE = 0.8  # of the progress bar, where sampling follows
+
+# Up to this dimension a design takes about a second, so kappa is narrowed to one bit.
+_QUICK_DIMENSION = 8
+_MOST_QUICK_DESIGNS, _MOST_DESIGNS = 16, 5
+# The effort of each design, so that all of them together take about as long as one.
+_EFFORT_SHARE = 0.25
+# A sampled bound must have this much to spare, so that fresh samples are likely to confirm it.
+_SAMPLED_MARGIN = Decimal("0.9")
 
 
 class DesignInterrupted(KeyboardInterrupt):
@@ -167,6 +190,148 @@ def design_for(request: Request, progress: bool) -> Design:
             return design_of(request, job.run(update), interrupted=False)
         except KeyboardInterrupt:
             raise DesignInterrupted(design_of(request, job.so_far(), interrupted=True)) from None
+
+
+class SearchAtLength:
+    """The job of running one design method, and measuring its best code."""
+
+    def __init__(self, request: Request, n: int, effort: float) -> None:
+        self._request, self._problem = request, request.problem(n)
+        self._method = _method_for(self._problem, request.method, effort, request.seed)
+
+    def run(self, update: Update) -> Promised:
+        """Search, and measure."""
+        searching = 1.0 if self._problem.has_exact_weights else _SEARCHING_SHARE
+        # A search fills the cores itself. BLAS's idle threads would spin beside it, and beside
+        # every other process of a sweep.
+        with threadpool_limits(1, "blas"):
+            self._method.run(part(update, 0, searching))
+        # The search chose by samples of its own, so these are fresh.
+        return self.measured(Sampling(None, self._request.seed, part(update, searching, 1)))
+
+    def so_far(self) -> Promised:
+        """The best code so far, measured in haste."""
+        return self.measured(Sampling(_INTERRUPTED_SAMPLES, self._request.seed))
+
+    def measured(self, sampling: Sampling) -> Promised:
+        """The method's best code, with its promise."""
+        best, from_weights = self._method.best(), self._problem.metric.from_weights
+        code = plain_code(self._problem, best.small_side)
+        evaluator = PlainEvaluator(code, sampling, (best.terms or None) if from_weights else None)
+        promise = measured_promise(self._request, evaluator, None if from_weights else best.terms)
+        terms = evaluator.terms if from_weights else best.terms
+        return Promised(
+            code, best.strategy, promise, evaluator, terms, trace_of(self._method.records)
+        )
+
+
+def _method_for(problem: Problem, name: str, effort: float, seed: int) -> DesignMethod:
+    """Only the chosen method's modules are loaded, since most of them need JAX."""
+    if name == "descent":
+        from jaxcoset.designing.descent_method import Descent
+
+        return Descent(problem, effort, seed)
+    if name != "anneal" and problem.suits_short_search:
+        from jaxcoset.designing.short_method import QuasiCyclicSearch
+
+        return QuasiCyclicSearch(problem, effort, seed)
+    if problem.dimension > limits.TABLE_DIMENSION:
+        return BestDraw(problem, effort, seed)
+
+    from jaxcoset.designing.table_method import TableSearch
+
+    return TableSearch(problem, effort, seed, with_swaps=name != "anneal")
+
+
+class ShortestSearch:
+    """Starts where random codes meet the leak on average, and follows the line of log2 of the bound."""
+
+    def __init__(self, request: Request) -> None:
+        self._request, self._leak = request, Decimal(request.leak or 0)
+        self._kappas = lengths.kappas_for(request)
+        self._tried: dict[int, tuple[SearchAtLength, Promised]] = {}
+        first = self._kappas.first_search
+        self._job: SearchAtLength | RandomDraw = (
+            self._draw() if first is None else self._search_at(first)
+        )
+
+    def run(self, update: Update) -> Promised:
+        """The code with the least kappa that meets the leak."""
+        kappa = self._kappas.first_search
+        if kappa is None or isinstance(self._job, RandomDraw):
+            return self._job.run(update)
+        search, is_quick = self._job, self._is_quick(kappa)
+        most = _MOST_QUICK_DESIGNS if is_quick else _MOST_DESIGNS
+        while kappa is not None and (len(self._tried) < most or not self._meeting()):
+            if self._tried:
+                self._job = search = self._search_at(kappa)
+            # The number of designs is not known, so each fills a third of what is left.
+            start, stop = (1 - (2 / 3) ** (len(self._tried) + step) for step in (0, 1))
+            self._tried[kappa] = search, search.run(part(update, start, stop))
+            kappa = self._next_kappa(is_quick)
+        for index, kappa in enumerate(self._meeting(), 1):
+            search, found = self._tried[kappa]
+            if found.promise.evidence == Evidence.SAMPLED:
+                found = search.measured(Sampling(None, self._request.seed + index))
+            if found.promise.bound <= self._leak:
+                return found
+        self._job = self._draw()
+        return self._job.run(update)
+
+    def so_far(self) -> Promised:
+        """The best code that has met the leak, or else the one in the making."""
+        meeting = self._meeting()
+        return self._tried[meeting[0]][1] if meeting else self._job.so_far()
+
+    def _draw(self) -> RandomDraw:
+        """A random code, where no measured one met the leak."""
+        kappa = self._kappas.guaranteed
+        if kappa > self._kappas.most:
+            raise lengths.out_of_reach(self._request, f"about n = {self._request.k + kappa}")
+        return RandomDraw(*self._sized(kappa))
+
+    def _sized(self, kappa: int) -> tuple[Request, int]:
+        request, n = self._request.with_kappa(kappa)
+        check_size(request, Size(n, kappa))
+        return request, n
+
+    def _is_quick(self, kappa: int) -> bool:
+        return Size(self._request.with_kappa(kappa)[1], kappa).dimension <= _QUICK_DIMENSION
+
+    def _search_at(self, kappa: int) -> SearchAtLength:
+        share = 1 if self._is_quick(kappa) else _EFFORT_SHARE
+        return SearchAtLength(*self._sized(kappa), self._request.effort * share)
+
+    def _bits_over(self, kappa: int) -> float:
+        """log2 of a tried code's bound over the leak."""
+        promise = self._tried[kappa][1].promise
+        with precise.digits(30):
+            allowed = self._leak * (_SAMPLED_MARGIN if promise.evidence == Evidence.SAMPLED else 1)
+            return precise.log2(promise.bound / allowed)
+
+    def _meeting(self) -> list[int]:
+        return sorted(kappa for kappa in self._tried if self._bits_over(kappa) <= 0)
+
+    def _next_kappa(self, is_quick: bool) -> int | None:
+        """The kappa to try next, or None if no smaller one is likely to meet the leak."""
+        limit = min(self._kappas.guaranteed, self._kappas.most)
+        meets = min(self._meeting(), default=limit + 1)
+        fails = max(
+            (one for one in self._tried if one < meets), default=self._kappas.least_possible - 1
+        )
+        # The bits that one more random bit gains. A position added gains those of random codes, and
+        # at most those of a repeated column. A message bit given up at least halves the codewords.
+        eta, is_lengthened = 1 - self._request.hardest_eps, self._request.n is None
+        usual, most = (
+            (-math.log2((1 + eta) / 2), -math.log2(eta)) if is_lengthened else (1, math.inf)
+        )
+        excess = {kappa: self._bits_over(kappa) for kappa in self._tried}
+        # Rounded to the nearest and not up, since some sizes have codes that beat the line.
+        likely = math.ceil(foretold(excess, usual, usual / (4 if is_quick else 1), most) - 0.5)
+        if meets - fails <= 1 or (likely >= meets and meets <= limit and not is_quick):
+            return None
+        kappa = min(max(likely, fails + 1), meets - 1)
+        return kappa if lengths.is_measured(*self._request.with_kappa(kappa)) else None
 
 
 def _job_for(request: Request, outer: Rated | None) -> RandomDraw | SearchAtLength | ShortestSearch:

@@ -7,21 +7,21 @@ from functools import partial
 
 import numpy as np
 
+from jaxcoset import limits
 from jaxcoset.algebra import gf2
+from jaxcoset.analysis import sums
 from jaxcoset.analysis.evaluators import Sampling, evaluator_of
-from jaxcoset.analysis.exact import sums, weights
 from jaxcoset.codes.coset import plain_code
 from jaxcoset.codes.layers import drawn_layer
 from jaxcoset.codes.nested import NestedCode, inside
-from jaxcoset.codes.outer.family import OuterCode, Rated
-from jaxcoset.designing.methods.method import Candidate
+from jaxcoset.codes.outer import OuterCode, Rated
+from jaxcoset.designing.method import Candidate
 from jaxcoset.designing.promise import Promised, measured_promise, promise_of_draw
 from jaxcoset.designing.request import Request
 from jaxcoset.evidence import Evidence
-from jaxcoset.inputs import limits
-from jaxcoset.inputs.limits import Size
+from jaxcoset.limits import Size
 from jaxcoset.metrics import Problem
-from jaxcoset.text.progress import Update
+from jaxcoset.progress import Update
 
 # A draw that is seen to break its promise is drawn again.
 _MOST_DRAWS = 8
@@ -107,7 +107,7 @@ class BestDraw:
         rank = partial(sums.goal_rank, self._problem)
         for draw in range(self._draws):
             matrix = _plain_draw(self._problem, self._rng) if draw else self._best.small_side
-            terms = weights.weight_terms_of(matrix)
+            terms = sums.weight_terms_of(matrix)
             if not draw or rank(terms) < rank(self._best.terms):
                 self._best = Candidate(matrix, terms, "random")
             update((draw + 1) / self._draws)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxcoset.algebra.ensemble import least_where
 from jaxcoset.analysis.guarantee import guarantee
 from jaxcoset.channels import Channel, axis_of
 from jaxcoset.errors import InputError
+from jaxcoset.roots import least_where
 
 _WORSE_CHANNELS = 1000  # that are told apart in advice
 

@@ -6,17 +6,17 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from jaxcoset.algebra.ensemble import least_where
-from jaxcoset.analysis import converse
+from jaxcoset import limits
+from jaxcoset.analysis import bounds
 from jaxcoset.channels import Channel, ideal_dimension, outer_families
-from jaxcoset.codes.outer import FAMILIES
-from jaxcoset.codes.outer.family import OuterCode, Rated, Reliability
+from jaxcoset.codes.nested import FAMILIES
+from jaxcoset.codes.outer import OuterCode, Rated, Reliability
 from jaxcoset.designing.promise import draw_meets, is_possible, mean_meets
 from jaxcoset.designing.request import Request, longest_design
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import limits
-from jaxcoset.inputs.limits import Size
-from jaxcoset.text.progress import Update, ignore
+from jaxcoset.limits import Size
+from jaxcoset.progress import Update, ignore
+from jaxcoset.roots import least_where
 
 _UNREACHABLE = 2**60
 _SEARCH_GAIN = 0.01
@@ -54,7 +54,7 @@ def ideal_length(request: Request) -> int | None:
     def is_allowed(n: int) -> bool:
         kappa = ideal_dimension(bob, n, error) - k
         return kappa > 0 and all(
-            converse.log_least_loss(n, n - kappa, eve) <= math.log(leak) for eve in request.eves
+            bounds.log_least_loss(n, n - kappa, eve) <= math.log(leak) for eve in request.eves
         )
 
     return least_where(is_allowed, k + 1, _LOOKED_AT)

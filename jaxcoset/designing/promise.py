@@ -4,21 +4,19 @@ import math
 from decimal import Decimal
 from typing import NamedTuple
 
-from jaxcoset import precise
+from jaxcoset import limits, precise
 from jaxcoset.algebra import ensemble
-from jaxcoset.analysis import converse
+from jaxcoset.analysis import bounds, sums
 from jaxcoset.analysis.evaluators import Evaluator, PlainEvaluator
-from jaxcoset.analysis.exact import sums, weights
-from jaxcoset.analysis.exact.sums import Terms
 from jaxcoset.analysis.guarantee import Guarantee, enumerator_guarantee, guarantee
+from jaxcoset.analysis.sums import Terms
 from jaxcoset.channels import matching_erasures
 from jaxcoset.codes.nested import Code
-from jaxcoset.codes.outer.family import Rated
-from jaxcoset.designing.methods.method import Trace, trace_of
+from jaxcoset.codes.outer import Rated
+from jaxcoset.designing.method import Trace, trace_of
 from jaxcoset.designing.request import Request
 from jaxcoset.evidence import Evidence
-from jaxcoset.inputs import limits
-from jaxcoset.inputs.limits import Size
+from jaxcoset.limits import Size
 from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS
 
 # Up to this dimension the exact loss takes under a tenth of a second.
@@ -78,11 +76,9 @@ def is_possible(request: Request, n: int) -> bool:
     k = request.k
     if request.is_min_entropy:
         eps = request.hardest_eps
-        least = max(
-            converse.log_ideal_leak("chi2", n, k, eps), converse.log_lightest_leak(n, k, eps)
-        )
+        least = max(bounds.log_ideal_leak("chi2", n, k, eps), bounds.log_lightest_leak(n, k, eps))
     else:
-        least = max(converse.log_least_loss(n, k, eve) for eve in request.eves)
+        least = max(bounds.log_least_loss(n, k, eve) for eve in request.eves)
     return least <= _log_target(request)
 
 
@@ -130,7 +126,7 @@ def measured_promise(
         and evaluator.terms is not None
         and not is_worth_counting
     ):
-        return Promise(weights.proven_limits(size, evaluator.terms, eps)[0].upper, Evidence.EXACT)
+        return Promise(sums.proven_limits(size, evaluator.terms, eps)[0].upper, Evidence.EXACT)
     loss = evaluator.at(eps).loss
     if loss.is_proven:
         return Promise(loss.upper, Evidence.EXACT)

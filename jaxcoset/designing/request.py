@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from jaxcoset import checks, limits
 from jaxcoset.channels import (
     Channel,
     check_uncertain,
@@ -11,10 +12,9 @@ from jaxcoset.channels import (
     eves_channels,
     matching_erasures,
 )
+from jaxcoset.checks import checked_size
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.checks import checked_size
-from jaxcoset.inputs.limits import Size
+from jaxcoset.limits import Size
 from jaxcoset.metrics import CHI2, Metric, Problem, check_table, checked_metric, fits_table
 from jaxcoset.precise import Probability
 from jaxcoset.symbols import SymbolChannel, check_whole_symbols

@@ -8,29 +8,27 @@ from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from jaxcoset import precise
-from jaxcoset.analysis import averages
+from jaxcoset.analysis import averages, sums
 from jaxcoset.analysis.averages import which_random_codes
 from jaxcoset.analysis.bounds import best_lower_bound
 from jaxcoset.analysis.evaluators import Evaluator, Sampling, evaluator_of
-from jaxcoset.analysis.exact import sums
-from jaxcoset.analysis.metric_values import metric_of
-from jaxcoset.analysis.report import Report, leak_of, report_of
-from jaxcoset.baselines.published import published_rows
-from jaxcoset.baselines.sampled import random_values
+from jaxcoset.analysis.report import Report, leak_of, metric_of, report_of
+from jaxcoset.baselines import random_values
 from jaxcoset.channels import Channel, Erasure, each_of, in_words, matching_erasures
 from jaxcoset.codes.base import with_provenance
 from jaxcoset.codes.nested import Code, NestedCode, frame_of, outer_of
 from jaxcoset.compatibility import Picklable
 from jaxcoset.designing import lengths
-from jaxcoset.designing.methods.method import Trace, counted
+from jaxcoset.designing.method import Trace, counted
 from jaxcoset.designing.promise import Promised, min_entropy_promise
 from jaxcoset.designing.request import Request
 from jaxcoset.evidence import Evidence, weakest
-from jaxcoset.inputs.limits import Size
+from jaxcoset.limits import Size
 from jaxcoset.metrics import METRICS, Problem, fits_table
+from jaxcoset.page import EVIDENCE, GROUNDS, LABELS, Page, Shown, Table, number
+from jaxcoset.published import published_rows
 from jaxcoset.search.structure import proven_optimum
 from jaxcoset.symbols import SymbolChannel
-from jaxcoset.text.page import EVIDENCE, GROUNDS, LABELS, Page, Shown, Table, number
 from jaxcoset.version import __version__
 
 Made = TypeVar("Made", bound=Code, covariant=True)

@@ -7,8 +7,11 @@ from typing import NamedTuple
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.errors import InputError
 
+# G,  G1,  gen  or  generator_matrix
 _GENERATOR_NAME = re.compile(r"g|g[\d_]\w*|gen|generator\w*", re.IGNORECASE)
+# H,  H_2,  pcm  or  parity_checks
 _CHECK_NAME = re.compile(r"h|h[\d_]\w*|pcm|(parity|check)\w*", re.IGNORECASE)
+# The word of a title that tells the side:  Generator matrix
 _ROLE = re.compile(r"parity|generator", re.IGNORECASE)
 _MOST_LISTED = 8
 

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxcoset import checks
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.coset import CosetCode, as_layer, defining_matrix
-from jaxcoset.codes.nested import Code, NestedCode, inside, stated_outer
-from jaxcoset.codes.outer import FAMILIES
-from jaxcoset.codes.outer.family import OuterCode
+from jaxcoset.codes.nested import FAMILIES, Code, NestedCode, inside, stated_outer
+from jaxcoset.codes.outer import OuterCode
 from jaxcoset.errors import InputError
-from jaxcoset.inputs import checks
 
 FORMAT = "jaxcoset-code"
 VERSION = 3  # the latest

@@ -5,14 +5,13 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
+from jaxcoset import limits
+from jaxcoset.checks import FilePath
 from jaxcoset.codes.coset import CosetCode, defining_matrix
 from jaxcoset.codes.nested import Code
 from jaxcoset.errors import InputError, InputWarning
-from jaxcoset.formats import arrays, matlab, native
+from jaxcoset.formats import arrays, cells, dense, native, sparse
 from jaxcoset.formats.found import Found, choose, is_named_as
-from jaxcoset.formats.text import alist, decoding, dense, leftovers, lookalikes, market, shifts
-from jaxcoset.inputs import limits
-from jaxcoset.inputs.checks import FilePath
 
 # How far into a file a Matrix Market banner may stand, in characters.
 _BANNER_REACH = 4096
@@ -82,33 +81,33 @@ def _understand(
         found = [Found(None, lambda: arrays.read_npy(content))]
     elif content.startswith(arrays.ZIP_MAGIC):
         found = arrays.find_npz(content)
-    elif matlab.is_mat(content):
-        found = matlab.find_mat(content)
+    elif arrays.is_mat(content):
+        found = arrays.find_mat(content)
     else:
-        text = decoding.decode(content)
+        text = cells.decode(content)
         if not text.strip():
             raise InputError("it is empty")
         if native.is_native(text):
             code = native.read_native(text)
             return Reading(code, isinstance(code, CosetCode) and defining_matrix(code)[1], None, ())
-        return _understand_text(decoding.plain(text), suffix, parity_check, wanted)
+        return _understand_text(cells.plain(text), suffix, parity_check, wanted)
     return _reading_of(choose(found, parity_check, wanted), parity_check)
 
 
 def _understand_text(
     text: str, suffix: str, parity_check: bool, wanted: str | int | None
 ) -> Reading:
-    uncommented = decoding.without_comments(text)
-    leftovers.check_field(uncommented)
+    uncommented = cells.without_comments(text)
+    dense.check_field(uncommented)
     try:
         chosen = choose(_find_in_text(text, uncommented, suffix), parity_check, wanted)
         reading = _reading_of(chosen, parity_check)
     except InputError as error:
-        has_banner = market.BANNER.search(text, 0, _BANNER_REACH)
-        if not has_banner and (seems := lookalikes.what_it_seems(uncommented)):
+        has_banner = sparse.BANNER.search(text, 0, _BANNER_REACH)
+        if not has_banner and (seems := sparse.what_it_seems(uncommented)):
             raise InputError(seems) from error
         raise
-    return reading._replace(notes=(*reading.notes, *leftovers.field_notes(text)))
+    return reading._replace(notes=(*reading.notes, *dense.field_notes(text)))
 
 
 def _reading_of(chosen: Found, parity_check: bool) -> Reading:
@@ -136,10 +135,10 @@ def _side_notes(chosen: Found, parity_check: bool) -> list[str]:
 
 
 def _find_in_text(text: str, uncommented: str, suffix: str) -> list[Found]:
-    if banner := market.BANNER.search(text, 0, _BANNER_REACH):
-        return [Found(None, lambda: market.read_market(text, banner))]
-    if shifts.is_shift_table(uncommented, suffix):
-        return [shifts.find_shift_table(uncommented)]
-    if alist.is_alist(uncommented):
-        return [alist.find_alist(uncommented)]
+    if banner := sparse.BANNER.search(text, 0, _BANNER_REACH):
+        return [Found(None, lambda: sparse.read_market(text, banner))]
+    if sparse.is_shift_table(uncommented, suffix):
+        return [sparse.find_shift_table(uncommented)]
+    if sparse.is_alist(uncommented):
+        return [sparse.find_alist(uncommented)]
     return dense.find_matrices(text)

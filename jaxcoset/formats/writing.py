@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from jaxcoset import checks, limits
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.coset import generator_fixes_decoder
 from jaxcoset.codes.nested import Code, NestedCode, checked_code
@@ -12,9 +13,8 @@ from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.formats.atomic import write_atomically
 from jaxcoset.formats.c_header import format_header
 from jaxcoset.formats.native import format_native
-from jaxcoset.formats.text.alist import format_alist
-from jaxcoset.inputs import checks, limits
-from jaxcoset.inputs.limits import CODE_SUFFIXES, HEADER_SUFFIX, NATIVE_SUFFIX
+from jaxcoset.formats.sparse import format_alist
+from jaxcoset.limits import CODE_SUFFIXES, HEADER_SUFFIX, NATIVE_SUFFIX
 
 
 def write_code(code: Code, path: checks.FilePath, parity_check: bool = False) -> None:

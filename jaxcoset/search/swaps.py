@@ -20,14 +20,14 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from jaxcoset.algebra import columns
+from jaxcoset.algebra.folding import folded_sum
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.algebra.subspaces.folding import folded_sum
-from jaxcoset.algebra.subspaces.walsh import walsh_by_butterflies
-from jaxcoset.analysis.exact import sums
-from jaxcoset.analysis.exact.sums import Terms
+from jaxcoset.algebra.incidence import walsh_by_butterflies
+from jaxcoset.analysis import sums
+from jaxcoset.analysis.sums import Terms
 from jaxcoset.metrics import Metric, Problem
-from jaxcoset.objectives.leakage import representable
-from jaxcoset.text.progress import Update
+from jaxcoset.objectives import representable
+from jaxcoset.progress import Update
 
 _CANDIDATES = 32  # columns to drop, and to add, whose pairs are priced
 # The most steps for which a column that left stays out, and one that came stays in.

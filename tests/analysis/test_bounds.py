@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import jaxcoset as jc
 from jaxcoset import precise
 from jaxcoset.analysis import linear_program
-from jaxcoset.analysis.exact.weights import krawtchouk
-from jaxcoset.baselines.published import published_rows
+from jaxcoset.analysis.sums import krawtchouk
+from jaxcoset.published import published_rows
 from tests import brute_force
 
 

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcoset as jc
+from jaxcoset.analysis import ranks
+from jaxcoset.analysis.counting import count_weights
 from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
-from jaxcoset.analysis.exact import ranks
-from jaxcoset.analysis.exact.counting import count_weights
-from jaxcoset.baselines.published import published_rows
-from jaxcoset.inputs.limits import Size
+from jaxcoset.limits import Size
+from jaxcoset.published import published_rows
 from tests import brute_force
 
 RATES = [0, 1e-9, 0.3, 0.75, 1 - 1e-6, 1]

@@ -10,7 +10,7 @@ import scipy.stats
 
 import jaxcoset as jc
 from jaxcoset.algebra import gf2
-from jaxcoset.analysis import converse, likelihood
+from jaxcoset.analysis import bounds, likelihood
 from jaxcoset.analysis.guarantee import guarantee
 from tests import brute_force
 
@@ -41,7 +41,7 @@ def words_of(code):
 def test_every_code_is_above_the_converse_and_their_mean_is_below_its_bounds(build, p):
     codes, eve = list(map(build, planes(6))), jc.BinarySymmetric(p)
     losses, kappa = [loss_on_flips(words_of(code), p) for code in codes], codes[0].kappa
-    assert math.exp(converse.log_least_loss(6, 6 - kappa, eve)) <= min(losses)
+    assert math.exp(bounds.log_least_loss(6, 6 - kappa, eve)) <= min(losses)
     assert math.exp(likelihood.log_least_loss(eve, 6, kappa)) > (min(losses) / 2 if p < 0.1 else -1)
     for bound in (likelihood.log_mean_loss_of_plain_codes, likelihood.log_mean_loss_in_any_code):
         assert np.mean(losses) <= math.exp(bound(eve, 6, kappa))

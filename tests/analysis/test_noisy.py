@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import jaxcoset as jc
-from jaxcoset.inputs import limits
+from jaxcoset import limits
 from tests import brute_force
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.analysis.sampled import sample
-from jaxcoset.inputs import limits
+from jaxcoset import limits
+from jaxcoset.analysis import sampler
 from tests import brute_force, classical
 from tests.classical import HAMMING
 
@@ -157,14 +157,14 @@ def test_a_seed_repeats_and_a_rate_does_not_depend_on_the_others():
 
 
 def test_ctrl_c_stops_the_workers(monkeypatch):
-    threads, tally_of = threading.active_count(), sample.tally_of
+    threads, tally_of = threading.active_count(), sampler.tally_of
 
     def interrupting(*arguments):
         if threading.current_thread() is threading.main_thread():
             threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
         return tally_of(*arguments)
 
-    monkeypatch.setattr(sample, "tally_of", interrupting)
+    monkeypatch.setattr(sampler, "tally_of", interrupting)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

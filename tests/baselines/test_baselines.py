@@ -6,9 +6,9 @@ from scipy.stats import entropy
 import jaxcoset as jc
 from jaxcoset import baselines
 from jaxcoset.analysis.averages import random_mean
-from jaxcoset.baselines.published import published_rows
-from jaxcoset.inputs.limits import Size
+from jaxcoset.limits import Size
 from jaxcoset.metrics import METRICS
+from jaxcoset.published import published_rows
 from tests import brute_force
 
 

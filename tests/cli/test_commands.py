@@ -12,8 +12,8 @@ import scipy.stats
 
 import jaxcoset as jc
 from jaxcoset import cli
-from jaxcoset.cli import compare, design, files
-from jaxcoset.designing.methods.table import TableSearch
+from jaxcoset.cli import design_commands, file_commands
+from jaxcoset.designing.table_method import TableSearch
 from tests import brute_force
 from tests.brute_force import SAMPLES
 
@@ -23,7 +23,7 @@ PLAIN = SAMPLES / "plain.txt"
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for module in (design, compare, files):
+    for module in (design_commands, file_commands):
         monkeypatch.setattr(module, "enable_compilation_cache", lambda: None)
 
     def run(*arguments, status=0):
@@ -80,8 +80,9 @@ def test_evaluate_says_how_it_read_and_takes_many_rates(run):
 
 
 def test_a_tiny_loss_is_not_printed_as_zero(run):
-    printed = run("design", "--n", 900, "--k", 3, "--eps", 0.92).out
-    chi2 = re.search(r"chi2 divergence +(\S+)e-564 +exact", printed)[1]
+    designed = run("design", "--n", 900, "--k", 3, "--eps", 0.92, "--out", "code.json").out
+    chi2 = re.search(r"this code +(\S+)e-564 ", designed)[1]
+    printed = run(*designed.split("run: jaxcoset")[1].split()).out
     assert re.search(rf"equivocation loss \(bits\) +{chi2}e-564 +exact", printed)
 
 
@@ -98,9 +99,7 @@ def test_python_prints_what_the_command_prints(run):
     assert str(jc.evaluate(jc.read_code(PLAIN))) in run("evaluate", PLAIN).out
     assert f"{jc.compare(7, 3)}\n" == run("compare", "--n", 7, "--kappa", 3).out
     printed = run("design", "--n", 7, "--kappa", 3).out.splitlines()
-    assert str(jc.design(7, 3)).splitlines() == [
-        line for line in printed if "not saved" not in line
-    ]
+    assert str(jc.design(7, 3)).splitlines() == printed[:-2]
 
 
 def test_a_designed_code_decodes_alike_from_a_plain_matrix(run):
@@ -319,10 +318,8 @@ def test_the_compilation_cache_is_used_or_skipped(writable, tmp_path):
 def test_ctrl_c_saves_the_best_code_and_spares_an_old_file(exists, run, tmp_path, monkeypatch):
     whole_run = TableSearch.run
 
-    def interrupted(self):
-        for share in whole_run(self):
-            signal.raise_signal(signal.SIGINT)
-            yield share
+    def interrupted(self, update):
+        whole_run(self, lambda share: signal.raise_signal(signal.SIGINT))
 
     monkeypatch.setattr(TableSearch, "run", interrupted)
     if exists:

@@ -11,7 +11,7 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset import cli
-from jaxcoset.cli import streams
+from jaxcoset.cli import stream_commands
 
 DATA = np.random.default_rng(0).bytes(3000)
 
@@ -19,8 +19,8 @@ DATA = np.random.default_rng(0).bytes(3000)
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsysbinary):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(streams, "enable_compilation_cache", lambda: None)
-    monkeypatch.setattr(streams, "_BATCH_BITS", 2**14)
+    monkeypatch.setattr(stream_commands, "enable_compilation_cache", lambda: None)
+    monkeypatch.setattr(stream_commands, "_BATCH_BITS", 2**14)
     found = jc.design(301, k=50, eps=0.9, bob=jc.BinarySymmetric(0.01), error=1e-9, outer="bch")
     jc.write_code(found.code, "link.json")
     Path("secret").write_bytes(DATA)

@@ -12,6 +12,7 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset.codes import padding
+from jaxcoset.codes.base import with_provenance
 from tests.brute_force import random_matrix
 from tests.codes.test_nested import GOLAY, nested
 
@@ -119,7 +120,7 @@ int main(void) {
     ids=range(4),
 )
 def test_the_c_header_compiles_cleanly_and_agrees(code, name, prefix, tmp_path):
-    jc.write_code(code._with_provenance({"made_by": "*/ #error\n"}), tmp_path / f"{name}.h")
+    jc.write_code(with_provenance(code, {"made_by": "*/ #error\n"}), tmp_path / f"{name}.h")
     (tmp_path / f"{name}.h").rename(tmp_path / "code.h")
     (tmp_path / "main.c").write_text(PROGRAM % {"file": "code.h", "p": prefix, "P": prefix.upper()})
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror", "-O2"]

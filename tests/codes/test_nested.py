@@ -8,7 +8,7 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset.algebra import gf2
-from jaxcoset.codes.decoders.berlekamp import Zeros
+from jaxcoset.codes.bch import Zeros
 from tests import brute_force
 from tests.brute_force import ROOT
 

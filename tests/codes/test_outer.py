@@ -9,13 +9,19 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset.algebra import gf2
-from jaxcoset.codes.outer import FAMILIES
-from jaxcoset.codes.outer.family import Reliability
+from jaxcoset.channels import outer_families
+from jaxcoset.codes.nested import FAMILIES
+from jaxcoset.codes.outer import Reliability
 from jaxcoset.designing.draw import _nested_draw
 from tests.brute_force import columns_of, rank
 
 CHANNELS = [jc.Erasure(0.2), jc.BinarySymmetric(0.02), jc.Gaussian(3), jc.Rayleigh(10)]
-CASES = [(family, bob) for family in FAMILIES.values() for bob in CHANNELS if family.serves(bob)]
+CASES = [
+    (family, bob)
+    for family in FAMILIES.values()
+    for bob in CHANNELS
+    if family.family in outer_families(bob)
+]
 cases = pytest.mark.parametrize(
     ("family", "bob"), CASES, ids=lambda value: getattr(value, "family", str(value))
 )

@@ -10,11 +10,10 @@ import scipy.stats
 
 import jaxcoset as jc
 from jaxcoset.algebra import gf2
-from jaxcoset.codes.decoders.successive import cancel, cancel_with_list
-from jaxcoset.codes.outer import evolution
-from jaxcoset.codes.outer.polar_code import MATCHINGS, transformed
-from jaxcoset.codes.outer.polar_construction import rankings
-from jaxcoset.codes.outer.polar_trials import Count, count_errors
+from jaxcoset.codes import polar_design
+from jaxcoset.codes.polar_code import MATCHINGS, transformed
+from jaxcoset.codes.polar_design import Count, count_errors, rankings
+from jaxcoset.codes.successive import cancel, cancel_with_list
 from jaxcoset.designing import lengths
 from tests.designing.test_any_size import request
 
@@ -67,7 +66,7 @@ def test_density_evolution_equals_an_enumeration():
             [leaves(np.sign(a * b) * np.minimum(abs(a), abs(b))), leaves(np.clip(a + b, -127, 127))]
         )
 
-    wrong, tied = evolution.input_errors(density[None], np.zeros(4, int), 0)
+    wrong, tied = polar_design.input_errors(density[None], np.zeros(4, int), 0)
     weights, llrs = chances[outcomes].prod(axis=1), leaves(values[outcomes])
     is_followed = wrong < 1
     assert is_followed.sum() >= 3

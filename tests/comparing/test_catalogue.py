@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.baselines.published import published_rows
+from jaxcoset.published import published_rows
 
 
 def test_holds_every_row_and_loses_in_none():

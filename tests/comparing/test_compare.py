@@ -1,7 +1,7 @@
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.baselines.published import published_rows
+from jaxcoset.published import published_rows
 from tests import brute_force
 
 

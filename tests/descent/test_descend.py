@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import jaxcoset as jc
 from experiments import transcription
-from jaxcoset.baselines.published import published_rows
-from jaxcoset.descent import geometry, step
+from jaxcoset.descent import constraints, hunn_harrison
 from jaxcoset.descent.noise import normal_noise, seeds_of
+from jaxcoset.published import published_rows
 
 pytestmark = pytest.mark.usefixtures("float64")
 KEY = jax.random.key(0)
@@ -61,14 +61,12 @@ def test_the_noise_is_normal_and_independent():
     reach=st.floats(1e-4, 0.05),
 )
 def test_every_step_keeps_the_constraints(n, seed, gain, reach):
-    rng, box = np.random.default_rng(seed), geometry.box_of(jnp.float64(n), 31)
+    rng, box = np.random.default_rng(seed), constraints.box_of(jnp.float64(n), 31)
     corner = rng.permutation(31) < n
-    angles = geometry.angles_of(
-        jnp.asarray(1 / 31 + rng.uniform(0.01, 0.8) * (corner / n - 1 / 31)), box
-    )
+    angles = hunn_harrison.Angles.of(n / 31 + rng.uniform(0.01, 0.8) * (corner - n / 31))
     for _ in range(3):
-        angles, _ = jax.jit(step.move)(angles, rng.normal(size=31), gain, reach / n, box)
-        q = (1 + np.asarray(angles.cos)) / (2 * n)
+        angles, *_ = jax.jit(hunn_harrison.move)(angles, rng.normal(size=31), gain, reach / n, box)
+        q = np.asarray(angles.filled) / n
         assert q.sum() == pytest.approx(1, abs=1e-12)
         assert -1e-15 <= q.min() <= q.max() <= 1 / n + 1e-15
 
@@ -87,8 +85,7 @@ def test_whole_paths_stay_feasible_at_tiny_sizes(n, kappa, eps):
     assert jc.round_to_code(path.q, n).kappa == kappa
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("wide", [True, False], ids=["float64", "float32"])
+@pytest.mark.parametrize("wide", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_reaches_the_published_codes(wide):
     with jax.enable_x64(wide):
         paths = {n: jc.descend(jc.chi2, n, 8, 1 - 8 / n, KEY) for n in (64, 192)}
@@ -100,7 +97,6 @@ def test_reaches_the_published_codes(wide):
         assert jc.evaluate(jc.round_to_code(path.q, n)).chi2 < row["descent_chi2"] + slack
 
 
-@pytest.mark.slow
 def test_jit_and_vmap_trace_once_and_match_single_runs():
     chex.clear_trace_counter()
 
@@ -140,8 +136,9 @@ def test_takes_any_objective_and_stays_on_the_device():
     assert "callback" not in program(37)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("objective", [jc.chi2, jc.equivocation_loss])
+@pytest.mark.parametrize(
+    "objective", [jc.chi2, pytest.param(jc.equivocation_loss, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize(
     "run",
     [

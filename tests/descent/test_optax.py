@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcoset as jc
-from jaxcoset.descent.sphere import project
+from jaxcoset.descent.constraints import project
 
 pytestmark = pytest.mark.usefixtures("float64")
 KEY = jax.random.key(0)

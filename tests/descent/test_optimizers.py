@@ -64,10 +64,10 @@ REFUSED = {
     "dpsgd": "pass one that needs no batch",
     "differentially_private_aggregate": "pass one that needs no batch",
 }
-QUICK = {"adam", "polyak_sgd", "momo", "sophia", "sam", "lookahead", "inject_hyperparams"}
+# One for each way in which an optimizer is called or refused. The rest are slow tests.
+QUICK = {"adam", "polyak_sgd", "sophia", "lookahead"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

@@ -11,7 +11,7 @@ import optax
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.baselines.published import published_rows
+from jaxcoset.published import published_rows
 from tests import brute_force
 
 KEY, PROBLEM, STEPS = jax.random.key(0), (20, 6, 0.7), 200
@@ -35,7 +35,6 @@ def scanned(solver, state, length):
 
 
 @solvers
-@pytest.mark.slow
 def test_a_scan_gives_the_q_of_the_whole_run_and_can_be_resumed(make, run):
     solver, path = make(), run(KEY)
     end, infos = scanned(solver, solver.init(KEY), STEPS + 5)
@@ -169,9 +168,10 @@ def test_a_path_is_drawn_or_asks_for_its_history():
         jc.plots.design(path._replace(history=None))
 
 
-@pytest.mark.parametrize(("metric", "n"), [("chi2", 64), ("equivocation_loss", 80)])
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("metric", "n"), [("chi2", 64), pytest.param("equivocation_loss", 80, marks=pytest.mark.slow)]
+)
 def test_annealing_beats_the_published_code(metric, n):
     found, row = jc.design(n, 8, metric=metric, method="anneal"), published_rows()[metric, 8, n]
     assert found.value < row["best"] - row["tolerance"]
-    assert found.code.provenance["strategy"] == "annealed momentum"
+    assert found.code.provenance["strategy"] in ("tied annealing", "free annealing")

@@ -8,10 +8,10 @@ import scipy.stats
 import jaxcoset as jc
 from jaxcoset.algebra import ensemble, gf2
 from jaxcoset.algebra.gf2 import random_basis
-from jaxcoset.analysis import converse
+from jaxcoset.analysis import bounds
 from jaxcoset.designing import lengths
-from jaxcoset.designing.methods.quasi_cyclic import QuasiCyclicSearch
 from jaxcoset.designing.request import checked_request
+from jaxcoset.designing.short_method import QuasiCyclicSearch
 from tests import brute_force
 
 BSC = jc.BinarySymmetric
@@ -37,7 +37,7 @@ def test_the_ensemble_means_equal_those_over_every_code():
     assert math.exp(ensemble.log_mean_failure(5, 2, 0.7)) == pytest.approx(
         1 - means["no_leak_probability"]
     )
-    assert math.exp(converse.log_least_loss(5, 3, jc.Erasure(0.3))) <= min(
+    assert math.exp(bounds.log_least_loss(5, 3, jc.Erasure(0.3))) <= min(
         one["equivocation_loss"] for one in figures
     )
 
@@ -84,8 +84,8 @@ def test_a_drawn_code_is_uniform_over_all_codes():
     ],
 )
 def test_lengths_equal_those_of_an_independent_prototype(k, eve, bits, shortest, guaranteed):
-    found = lengths.lengths_for(request(k, eve, 2.0**-bits))
-    assert (found.shortest_possible, found.guaranteed) == (shortest, guaranteed)
+    found = lengths.kappas_for(request(k, eve, 2.0**-bits))
+    assert (k + found.least_possible, k + found.guaranteed) == (shortest, guaranteed)
 
 
 @pytest.mark.parametrize(
@@ -167,9 +167,8 @@ def test_a_code_past_the_exact_limits_is_sampled_and_beats_random_ones():
 
 
 def test_an_interrupted_short_search_still_gives_a_code(monkeypatch):
-    def interrupted(self):
+    def interrupted(self, update):
         raise KeyboardInterrupt
-        yield
 
     monkeypatch.setattr(QuasiCyclicSearch, "run", interrupted)
     with pytest.raises(jc.DesignInterrupted) as caught:

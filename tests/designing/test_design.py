@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.baselines.published import published_rows
-from jaxcoset.designing.methods.descent import Descent
-from jaxcoset.designing.methods.table import TableSearch
+from jaxcoset.designing.descent_method import Descent
+from jaxcoset.designing.table_method import TableSearch
 from jaxcoset.metrics import METRICS
+from jaxcoset.published import published_rows
 from tests import brute_force
 
 
@@ -122,19 +122,20 @@ def test_several_rates_minimise_the_mean_logarithm(metric):
         for matrix in all_codes(10, 4)
     )
     assert math.log(jc.design(10, 4, rates, metric).value) == pytest.approx(best, abs=1e-12)
-    assert math.log(jc.design(10, 4, rates, metric, "descent", effort=0.2).value) >= best - 1e-12
+    # The descent finds the optimum too, and the next best code is far enough off to tell.
+    by_descent = jc.design(10, 4, rates, metric, "descent", effort=0.2).value
+    assert math.log(by_descent) == pytest.approx(best, abs=1e-12)
 
 
 @pytest.mark.parametrize("metric", ["chi2", "equivocation_loss"])
 def test_refinement_alone_repairs_a_poor_code(metric):
-    from jaxcoset.analysis.exact.sums import metric_terms
+    from jaxcoset.analysis.sums import metric_terms
     from jaxcoset.metrics import checked_problem
-    from jaxcoset.search.refine import refine
+    from jaxcoset.search.swaps import refine
 
     counts = np.bincount([1, 2, 3, 4, 5, 6, 7, 8], minlength=16)
-    *_, best = refine(
-        checked_problem(8, 4, None, None, metric), counts, metric_terms(METRICS[metric], counts), 16
-    )
+    problem = checked_problem(8, 4, None, None, metric)
+    best = refine(problem, counts, metric_terms(METRICS[metric], counts), 16, lambda share: None)
     assert metric_terms(METRICS[metric], best) == metric_terms(METRICS[metric], np.arange(16) // 8)
 
 
@@ -143,11 +144,10 @@ def test_refinement_alone_repairs_a_poor_code(metric):
 def test_an_interrupt_carries_the_best_code_so_far(method, designer, monkeypatch):
     whole_run = designer.run
 
-    def interrupted(self):
-        yield next(whole_run(self))
+    def interrupt(share):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(designer, "run", interrupted)
+    monkeypatch.setattr(designer, "run", lambda self, update: whole_run(self, interrupt))
     with pytest.raises(jc.DesignInterrupted) as caught:
         jc.design(12, 5, method=method)
     found = caught.value.found

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.algebra.subspaces import folding
-from jaxcoset.algebra.subspaces.incidence import incidence
-from jaxcoset.baselines.published import published_rows
-from jaxcoset.objectives import leakage
+from jaxcoset import objectives
+from jaxcoset.algebra import folding
+from jaxcoset.algebra.incidence import incidence
+from jaxcoset.published import published_rows
 from tests import brute_force
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -137,7 +137,7 @@ class TestVariants(chex.TestCase):
 )
 def test_new_values_never_recompile(metric, inner, monkeypatch):
     chex.clear_trace_counter()
-    monkeypatch.setattr(leakage, inner, chex.assert_max_traces(getattr(leakage, inner), n=1))
+    monkeypatch.setattr(objectives, inner, chex.assert_max_traces(getattr(objectives, inner), n=1))
     values = {
         float(getattr(jc, metric)(random_q(6), n, eps))
         for n, eps in ((20, 0.5), (30.0, 0.7), (np.int64(9), 0.2))

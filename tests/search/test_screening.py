@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from jaxcoset.search.short.screening import Screen
+from jaxcoset.search.quasi_cyclic import Screen
 
 
 def test_a_list_holds_each_light_codeword_once_and_the_lightest_first():

@@ -2,7 +2,7 @@ from decimal import Decimal
 
 import pytest
 
-from jaxcoset.text.page import number
+from jaxcoset.page import number
 
 
 @pytest.mark.parametrize("exponent", [-5000, -1234, -1075, -40, 1500])

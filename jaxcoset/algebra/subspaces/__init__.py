@@ -1,1 +1,0 @@
-"""Sums over the subspaces of GF(2)^d."""

@@ -1,1 +1,0 @@
-"""Channels other than erasures."""

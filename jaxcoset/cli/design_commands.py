@@ -1,0 +1,292 @@
+"""The subcommands that make or find a code: `design`, `compare` and `catalogue`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import jaxcoset as jc
+from jaxcoset import checks
+from jaxcoset.channels import eves_channel
+from jaxcoset.checks import checked_size
+from jaxcoset.cli import options, output
+from jaxcoset.cli.cache import enable_compilation_cache
+from jaxcoset.cli.file_commands import read_aloud
+from jaxcoset.designing.request import Request, checked_request
+from jaxcoset.errors import INTERRUPTED, InputError
+from jaxcoset.limits import CODE_SUFFIXES, DEFAULT_RISK, HEADER_SUFFIX, NATIVE_SUFFIX, Size
+from jaxcoset.metrics import METRICS
+from jaxcoset.page import Table, as_text, number, printable
+from jaxcoset.symbols import parsed_eve
+
+_FIELDS = (
+    "metric",
+    "value",
+    "value_evidence",
+    "lower_bound",
+    "random_mean",
+    "log2_value",
+    "log2_lower_bound",
+    "log2_random_mean",
+    "optimal",
+    "loss_bound",
+    "log2_loss_bound",
+    "evidence",
+    "shortest_possible",
+    "bob",
+    "error_bound",
+    "error_evidence",
+    "interrupted",
+    "risk",
+    "outer",
+    "ideal_length",
+    "min_entropy_loss_bound",
+)
+
+
+def design(
+    n: Annotated[int | None, Option("--n", help="The length of a word, in bits.")] = None,
+    kappa: options.Kappa = None,
+    k: options.MessageLength = None,
+    eps: options.Rates = None,
+    eve: options.Eve = None,
+    fading: options.Fading = None,
+    antennas: options.Antennas = None,
+    leak: Annotated[
+        str | None,
+        Option(
+            metavar="BITS",
+            help="A target, such as 1e-12 or 2^-40. With --k it finds the least n, and with --n the most k.",
+        ),
+    ] = None,
+    min_entropy_loss: Annotated[
+        str | None,
+        Option(
+            metavar="BITS",
+            help="A target in place of --leak: the most min-entropy that may be lost.",
+        ),
+    ] = None,
+    bob: options.Bob = None,
+    error: Annotated[
+        str | None, Option(metavar="SHARE", help="With --bob: the share of words that he may lose.")
+    ] = None,
+    outer: Annotated[
+        str | None, Option(help="With --bob: bch, polar or random.  [default: the shortest]")
+    ] = None,
+    fec: Annotated[
+        str | None,
+        Option(
+            metavar="n,N",
+            help="Design a layer for your own FEC, which sends n bits for N information bits.",
+        ),
+    ] = None,
+    risk: Annotated[
+        str | None,
+        Option(
+            metavar="SHARE",
+            help=f"The largest chance that the promise is false.  [default: {DEFAULT_RISK} for a draw]",
+        ),
+    ] = None,
+    metric: options.Metric = "chi2",
+    method: Annotated[
+        str,
+        Option(
+            help="anneal (gradients alone), search (also called best: anneal, and then swaps) or descent (the paper's)."
+        ),
+    ] = "best",
+    effort: options.Effort = 1.0,
+    seed: options.Seed = 0,
+    out: options.Out = None,
+    write_parity_check: options.WriteParityCheck = False,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Design a code that leaks as little as possible, or the shortest that leaks little enough.
+
+    With several --eps or --eve, the mean of the logarithms of the metric is minimised. Ctrl-C
+    reports and saves the best code so far.
+    """
+    request = checked_request(
+        n,
+        kappa,
+        k,
+        eps=eps or None,
+        eve=options.channels(eve, fading, antennas),
+        metric=metric,
+        effort=effort,
+        seed=seed,
+        method=method,
+        leak=options.small_number("--leak", leak),
+        bob=None if bob is None else parsed_eve("--bob", bob),
+        error=options.small_number("--error", error),
+        risk=options.small_number("--risk", risk) or DEFAULT_RISK,
+        fec=None if fec is None else options.frame(fec),
+        outer=outer,
+        min_entropy_loss=options.small_number("--min-entropy-loss", min_entropy_loss),
+    )
+    options.check_plot(plot)
+    _check_reach_and_file(request, out, write_parity_check)
+    enable_compilation_cache()
+
+    from jaxcoset.codes.nested import frame_of
+    from jaxcoset.designing.design import DesignInterrupted, design_for
+    from jaxcoset.designing.result import design_page
+    from jaxcoset.formats.writing import write_file
+
+    try:
+        found = design_for(request, progress=True)
+    except DesignInterrupted as interruption:
+        found = interruption.found
+        out = out and _unused_name(out)
+    notes = write_file(found.code, out, write_parity_check) if out else []
+    if as_json:
+        fields = {name: getattr(found, name) for name in _FIELDS}
+        saving = {
+            "frame": frame_of(found.code),
+            "provenance": found.code.provenance,
+            "out": out and str(out),
+        }
+        output.print_json(output.report_record(found.report) | fields | saving)
+    else:
+        print(as_text(design_page(found, ["", _next_step(request, out)])))
+    output.print_notes(notes, as_json=as_json)
+    if plot:
+        from jaxcoset import plots
+
+        plots.save_design(found, plot)
+    if found.interrupted:
+        raise typer.Exit(INTERRUPTED)
+
+
+def _check_reach_and_file(request: Request, out: Path | None, parity_check: bool) -> None:
+    """Refuse, before the work, a request that cannot be met or a code that could not be saved."""
+    suffix = None if out is None else checks.output_path(out, CODE_SUFFIXES).suffix.lower()
+    if request.bob is not None:
+        if suffix not in (None, NATIVE_SUFFIX, HEADER_SUFFIX):
+            raise InputError(
+                f"{out}: a nested code has two matrices, so save it as {NATIVE_SUFFIX}"
+            )
+        return
+    n, k = request.fec[1] if request.fec else request.n, request.k
+    if n is None or (request.leak is not None and not request.fec):
+        from jaxcoset.designing.lengths import kappas_for
+
+        kappas = kappas_for(request)
+        sized, n = request.with_kappa(min(kappas.guaranteed, kappas.most))
+        k = sized.k
+    options.check_out(out, Size(n, n - k), parity_check)
+
+
+def _next_step(request: Request, out: Path | None) -> str:
+    if out is None:
+        return "It is not saved: add --out code.json to keep it."
+    if out.suffix.lower() != NATIVE_SUFFIX:
+        return f"Saved as {out}."
+    eves = " ".join(
+        f"--eve {shlex.quote(str(eve))}" for eve in request.eves if "..." not in str(eve)
+    )
+    return f"Saved as {out}. To see every figure, run: jaxcoset evaluate {shlex.quote(str(out))} {eves or '--eve ...'}"
+
+
+def _unused_name(out: Path) -> Path:
+    """An unfinished code must not replace a file that may hold a better one."""
+    candidate, attempt = out, 0
+    while candidate.exists():
+        attempt += 1
+        candidate = out.with_stem(f"{out.stem}.interrupted-{attempt}")
+    return candidate
+
+
+def compare(
+    n: options.Length,
+    files: Annotated[
+        list[Path] | None, Argument(metavar="[FILE ...]", help="Your own codes of this size.")
+    ] = None,
+    kappa: options.Kappa = None,
+    k: options.MessageLength = None,
+    eps: options.Rate = None,
+    eve: options.Eve = None,
+    metric: options.Metric = "chi2",
+    effort: options.Effort = 1.0,
+    seed: options.Seed = 0,
+    parity_check: options.ReadParityCheck = False,
+    matrix: options.Matrix = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Rank designed, known and your own codes of one size."""
+    size = checked_size(n, kappa, k)
+    channel = eves_channel(eps or None, options.channels(eve), size.k / size.n)
+    checked_request(n, kappa, k, eps=None, eve=channel, metric=metric, effort=effort, seed=seed)
+    options.check_plot(plot)
+    codes: dict[str, Any] = {
+        str(file): read_aloud(file, parity_check, matrix, as_json)[0] for file in files or ()
+    }
+    enable_compilation_cache()
+    table = jc.compare(
+        n, size.kappa, codes, eve=channel, metric=metric, effort=effort, seed=seed, progress=True
+    )
+    if as_json:
+        rows = [
+            {name: value for name, value in row._asdict().items() if name != "code"}
+            | {"evidence": table.evidence.get(row.name, "exact")}
+            for row in table.rows
+        ]
+        fields = {name: value for name, value in vars(table).items() if not name.startswith("_")}
+        output.print_json(fields | {"rows": rows})
+    else:
+        print(table)
+    if plot:
+        from jaxcoset.plots import save_comparison
+
+        save_comparison(table, plot)
+
+
+def catalogue(
+    n: Annotated[int | None, Option("--n", help="Only this length.")] = None,
+    kappa: Annotated[int | None, Option(help="Only this number of random bits.")] = None,
+    k: Annotated[int | None, Option("--k", help="Only this number of message bits.")] = None,
+    metric: Annotated[
+        str | None, Option(help="Only chi2 or equivocation_loss. With --out, chi2 by default.")
+    ] = None,
+    out: options.Out = None,
+    write_parity_check: options.WriteParityCheck = False,
+    as_json: options.Json = False,
+) -> None:
+    """List or export the best codes found for the paper's sizes."""
+    if metric is not None:
+        checks.one_of("metric", metric, METRICS)
+    if out:
+        checks.output_path(out, CODE_SUFFIXES)
+        if [n, kappa, k].count(None) > 1:
+            raise jc.InputError("--out saves one code: choose it with --n and --kappa, or --k")
+    entries = jc.catalogue(n, kappa, metric or ("chi2" if out else None), k=k)
+    if out:
+        jc.write_code(entries[0].code, out, write_parity_check)
+    if as_json:
+        output.print_json(
+            {
+                "codes": [
+                    {name: value for name, value in vars(entry).items() if name[0] != "_"}
+                    for entry in entries
+                ]
+            }
+        )
+        return
+    rows = [
+        [
+            entry.metric,
+            *map(str, (entry.kappa, entry.n)),
+            *map(number, (entry.value, entry.published)),
+            f"{entry.deviations_below_published:z.3f}",
+            str(entry.seed),
+            f"{entry.effort:g}",
+        ]
+        for entry in entries
+    ]
+    header = ["metric", "kappa", "n", "value", "best published", "sd better", "seed", "effort"]
+    print(as_text([Table(rows, header)]))
+    if out:
+        print(f"Saved as {printable(str(out))}.")

@@ -1,0 +1,227 @@
+"""The subcommands on files and pipes: `encode`, `transmit` and `decode`. Each works in bounded memory."""
+
+import os
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TextIO
+
+from typer import Argument, Option
+
+from jaxcoset import checks
+from jaxcoset.channels import checked_channel
+from jaxcoset.cli import options, output
+from jaxcoset.cli.cache import enable_compilation_cache
+from jaxcoset.errors import InputError
+from jaxcoset.formats.atomic import is_stream, open_stream, write_atomically
+from jaxcoset.symbols import parsed_eve
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from jaxcoset.codes.nested import Code
+
+_BATCH_BITS = 2**20  # of words at a time
+_HELD_BYTES = 2**24  # of decoded output that wait in memory; more wait in a temporary file
+_INT8_STEPS = 4  # for each unit of an LLR
+
+Source = Annotated[Path | None, Argument(metavar="[INPUT]", help="By default, standard input.")]
+Target = Annotated[
+    Path | None,
+    Option(
+        "--out", metavar="FILE", help="Written whole or not at all.  [default: -, standard output]"
+    ),
+]
+Unpacked = Annotated[bool, Option("--unpacked", help="Words have one bit in each byte, not eight.")]
+Int8 = Annotated[bool, Option("--int8", help="LLRs are signed bytes, not little-endian float32.")]
+
+
+def encode(
+    file: options.File,
+    source: Source = None,
+    out: Target = None,
+    unpacked: Unpacked = False,
+    parity_check: options.ReadParityCheck = False,
+) -> None:
+    """Hide any bytes in words. The length is not hidden, and the leak adds up over the words."""
+    code = _code_for(file, source, out, parity_check)
+    _refuse_a_terminal(out)
+    import numpy as np
+
+    from jaxcoset.codes.padding import messages_of
+
+    chunks = _chunks(source, max(1, _BATCH_BITS * code.k // (8 * code.n)))
+    words = map(code.encode, messages_of(chunks, code.k))
+    _write(out, ((batch if unpacked else np.packbits(batch, axis=1)).tobytes() for batch in words))
+
+
+def transmit(
+    file: options.File,
+    channel: Annotated[
+        str, Option("--channel", metavar="CHANNEL", help="Such as bsc:0.01 or awgn:0.")
+    ],
+    source: Source = None,
+    out: Target = None,
+    unpacked: Unpacked = False,
+    int8: Int8 = False,
+    seed: Annotated[
+        int | None, Option(help="For noise that repeats.  [default: fresh noise]")
+    ] = None,
+    parity_check: options.ReadParityCheck = False,
+) -> None:
+    """Send words through a simulated channel, and write their LLRs."""
+    noisy = checked_channel("--channel", parsed_eve("--channel", channel))
+    code = _code_for(file, source, out, parity_check)
+    _refuse_a_terminal(out)
+    if getattr(code, "frame", None):
+        output.print_notes(
+            ["this sends the bare layer, without its FEC, and so is not the link"], as_json=True
+        )
+    import numpy as np
+
+    rng = np.random.default_rng(None if seed is None else checks.seed(seed))
+
+    def written(llrs: "NDArray") -> bytes:
+        if not int8:
+            return llrs.astype("<f4").tobytes()
+        # Zero stands for an erasure, so a weak LLR keeps its sign.
+        steps = np.clip(np.rint(_INT8_STEPS * np.abs(llrs)), 1, 127)
+        return (np.sign(llrs) * steps).astype(np.int8).tobytes()
+
+    _write(out, (written(noisy.transmit(words, rng)) for words in _words(source, code.n, unpacked)))
+
+
+def decode(
+    file: options.File,
+    source: Source = None,
+    out: Target = None,
+    llrs: Annotated[
+        bool, Option("--llrs", help="The input is LLRs, and errors are corrected.")
+    ] = False,
+    int8: Int8 = False,
+    negate: Annotated[
+        bool, Option("--negate", help="A positive LLR favours 1, and not 0.")
+    ] = False,
+    unpacked: Unpacked = False,
+    parity_check: options.ReadParityCheck = False,
+) -> None:
+    """Recover the bytes from words or from LLRs. If a word is lost, nothing is written."""
+    is_soft = llrs or int8
+    if (is_soft and unpacked) or (negate and not is_soft):
+        raise InputError("--unpacked is for words, and --int8 and --negate are for --llrs")
+    code = _code_for(file, source, out, parity_check)
+    enable_compilation_cache()
+    from jaxcoset.algebra.bits import as_llrs
+    from jaxcoset.codes.base import corrected_bytes, received_bytes
+
+    if is_soft:
+        rows = _rows(source, code.n, "i1" if int8 else "<f4", code.n)
+        batches = (as_llrs(batch, code.n) for batch in rows)
+        decoded = received_bytes(code, (-batch if negate else batch for batch in batches))
+    else:
+        decoded = corrected_bytes(code, _words(source, code.n, unpacked))
+    with output.warnings_as_notes(as_json=True):
+        _write(out, decoded, all_or_nothing=True)
+
+
+def _code_for(file: Path, source: Path | None, out: Path | None, parity_check: bool) -> "Code":
+    options.check_inputs([file] if _is_standard(source) else [file, source or file])
+    if out is not None and not _is_standard(out) and not is_stream(out):
+        checks.output_path(out, [out.suffix.lower()])
+    written = _regular_file(out, sys.stdout)
+    if written is not None and written == _regular_file(file, None):
+        raise InputError(f"the output would overwrite {file}, the code in use: name another file")
+    # A named file is replaced only at the end, so it may be the input too.
+    grows = out is None or _is_standard(out) or is_stream(out)
+    if grows and written is not None and written == _regular_file(source, sys.stdin):
+        raise InputError("the output goes into the input file, which would never end: name another")
+    from jaxcoset.formats.reading import read_file
+
+    reading = read_file(file, parity_check, None)
+    output.print_notes(reading.notes, as_json=True)
+    return reading.code
+
+
+def _is_standard(path: Path | None) -> bool:
+    """Whether a name stands for standard input or output."""
+    return path is None or str(path) == "-"
+
+
+def _regular_file(path: Path | None, standard: TextIO | None) -> tuple[int, int] | None:
+    """What tells a regular file from every other, whatever its name. None for a pipe or a device."""
+    try:
+        found = (
+            os.fstat(standard.fileno()) if standard and _is_standard(path) else os.stat(str(path))
+        )
+    except (OSError, ValueError):
+        return None
+    return (found.st_dev, found.st_ino) if stat.S_ISREG(found.st_mode) else None
+
+
+def _refuse_a_terminal(out: Path | None) -> None:
+    if _is_standard(out) and sys.stdout.isatty():
+        raise InputError("the output is binary: send it to a pipe or a file, or pass --out")
+
+
+def _chunks(source: Path | None, size: int) -> Iterator[bytes]:
+    """Pieces of the input. Only the last is short."""
+    is_piped = _is_standard(source)
+    if is_piped and sys.stdin is None:
+        raise InputError("standard input is closed: name an input file")
+    try:
+        with nullcontext(sys.stdin.buffer) if is_piped else open(str(source), "rb") as stream:
+            while chunk := stream.read(size):
+                yield chunk
+    except OSError as error:
+        raise InputError(
+            f"{source or 'standard input'}: cannot be read: {error.strerror}"
+        ) from None
+
+
+def _rows(source: Path | None, width: int, dtype: str, n: int) -> Iterator["NDArray"]:
+    """The input in batches [words, width]."""
+    import numpy as np
+
+    size, done = width * np.dtype(dtype).itemsize, 0
+    for chunk in _chunks(source, size * max(1, _BATCH_BITS // n)):
+        words, rest = divmod(len(chunk), size)
+        done += words
+        if rest:
+            raise InputError(
+                f"the stream is cut off in word {done}, counting from 0, after {rest} of its {size} bytes; "
+                "if it is whole, check --llrs, --int8 and --unpacked"
+            )
+        yield np.frombuffer(chunk, dtype).reshape(words, width)
+
+
+def _words(source: Path | None, n: int, unpacked: bool) -> Iterator["NDArray"]:
+    import numpy as np
+
+    from jaxcoset.algebra.bits import as_bits
+
+    for rows in _rows(source, n if unpacked else -(-n // 8), "u1", n):
+        yield (
+            as_bits("with --unpacked, the input", rows)
+            if unpacked
+            else np.unpackbits(rows, axis=1, count=n)
+        )
+
+
+def _write(out: Path | None, chunks: Iterable[bytes], *, all_or_nothing: bool = False) -> None:
+    named = None if _is_standard(out) else out
+    if named is not None and not is_stream(named):
+        write_atomically(named, chunks)
+        return
+    with nullcontext(sys.stdout.buffer) if named is None else open_stream(named) as stream:
+        if not all_or_nothing:
+            stream.writelines(chunks)
+            return
+        with tempfile.SpooledTemporaryFile(_HELD_BYTES) as held:
+            for chunk in chunks:
+                held.write(chunk)
+            held.seek(0)
+            shutil.copyfileobj(held, stream)

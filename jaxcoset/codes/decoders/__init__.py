@@ -1,1 +1,0 @@
-"""Bob's decoders. `receiver.py` picks one for each word."""

@@ -1,1 +1,0 @@
-"""Matrices that are written out as text."""

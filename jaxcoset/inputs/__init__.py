@@ -1,1 +1,0 @@
-"""Checks and limits. No numerical library is imported here, so that a refusal is instant."""

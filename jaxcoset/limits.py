@@ -1,0 +1,88 @@
+"""The size of a code, and the sizes and file names that each job accepts.
+
+A dimension is the smaller of kappa and k.
+"""
+
+from dataclasses import dataclass
+
+LENGTH = 2**20
+
+# Up to this dimension a design keeps a table of all 2^d columns, and so can have any length.
+TABLE_DIMENSION = 20
+# The longest design of a higher dimension.
+LONG_CODE_LENGTH = 16384
+
+# Weight enumerators: by a Walsh transform at any length, and by counting bits in short codes.
+WEIGHTS_DIMENSION = 26
+SHORT_CODE_LENGTH = 256
+SHORT_WEIGHTS_DIMENSION = 32
+# Below this dimension, annealing alone designs better short codes than the quasi-cyclic search.
+SHORT_SEARCH_DIMENSION = 13
+
+# Every figure on erasures is exact up to either of these.
+SUBSPACES_DIMENSION = 10
+ALL_PATTERNS_LENGTH = 24
+
+# Every figure on flips is exact up to this n - kappa. On other channels, and past it, the loss is
+# sampled where k or kappa, or for a nested code their sum, is at most the second.
+SYNDROME_BITS = 24
+POSTERIOR_DIMENSION = 20
+
+
+class UnstatedRisk(float):
+    """A risk that the user did not ask for. A bound from samples may then have a higher one."""
+
+
+# The share of random draws that may break a promise, unless a request says otherwise.
+DEFAULT_RISK: float = UnstatedRisk(1e-3)
+# The share of samples whose upper limit is too low.
+SAMPLED_RISK = 0.05
+
+# Eve's channel of whole symbols: its points, inputs or outputs; the points that are not a full
+# rectangular grid, and so need an integral over the plane; and the entries of a transition matrix.
+SYMBOLS, INSEPARABLE_POINTS, TRANSITIONS = 2**16, 256, 2**22
+SUBCARRIERS, ANTENNAS = 2**16, 1024
+
+SATURATION = 127  # the largest size of the polar decoder's integer LLRs
+
+FILE_BYTES = 100 * 10**6
+MATRIX_ENTRIES = 2**28
+
+
+NATIVE_SUFFIX, HEADER_SUFFIX = ".json", ".h"
+CODE_SUFFIXES = (NATIVE_SUFFIX, ".txt", ".csv", ".alist", ".mtx", ".npy", ".mat", HEADER_SUFFIX)
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+@dataclass(frozen=True)
+class Size:
+    """A length and a base-code dimension."""
+
+    n: int
+    kappa: int
+
+    @property
+    def k(self) -> int:
+        return self.n - self.kappa
+
+    @property
+    def dimension(self) -> int:
+        """The number of rows of the small side."""
+        return min(self.kappa, self.k)
+
+    @property
+    def parity_side(self) -> bool:
+        """Whether the small side is the parity-check matrix."""
+        return self.k < self.kappa
+
+    @property
+    def suits_short_search(self) -> bool:
+        """Whether a design of this size searches by light codewords."""
+        return self.n <= SHORT_CODE_LENGTH and self.dimension >= SHORT_SEARCH_DIMENSION
+
+    @property
+    def has_exact_weights(self) -> bool:
+        """Whether all codewords of the small side can be counted."""
+        is_short = self.n <= SHORT_CODE_LENGTH
+        limit = SHORT_WEIGHTS_DIMENSION if is_short else WEIGHTS_DIMENSION
+        return self.dimension <= limit

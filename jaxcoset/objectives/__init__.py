@@ -1,1 +1,0 @@
-"""Leakage as smooth functions of q, the share of the columns that equal each vector."""

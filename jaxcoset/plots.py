@@ -1,0 +1,513 @@
+"""Pictures of reports, designs, links and comparisons. They need matplotlib: install `jaxcoset[plot]`."""
+
+import io
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxcoset import precise
+from jaxcoset.algebra.binomial import Floats, log_of
+from jaxcoset.analysis.bounds import log_least_loss
+from jaxcoset.analysis.evaluators import Evaluator, NestedEvaluator, PlainEvaluator
+from jaxcoset.analysis.guarantee import guarantee
+from jaxcoset.analysis.report import Report, by_channel, evaluator_behind, leak_of
+from jaxcoset.analysis.simulation import simulate
+from jaxcoset.channels import Axis, Channel, Erasure, axis_of, each_of, matching_erasures
+from jaxcoset.codes.layers import credible_provenance
+from jaxcoset.codes.nested import NestedCode, frame_of, outer_of
+from jaxcoset.codes.provenance import designed_for, promised_loss
+from jaxcoset.errors import InputError
+from jaxcoset.evidence import Evidence, weakest
+from jaxcoset.formats.atomic import write_atomically
+from jaxcoset.limits import DEFAULT_RISK, Size
+from jaxcoset.page import LABELS, number, printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from jaxcoset.comparing.compare import Comparison, ComparisonRow
+    from jaxcoset.comparing.race import OptimizerComparison
+    from jaxcoset.descent.solver import DescentPath
+    from jaxcoset.designing.result import Design
+
+__all__ = ["comparison", "design", "leakage", "link", "optimizers"]
+
+DECADES_PER_BIT = math.log10(2)
+_POINTS = 41
+_DECADES_BELOW = 8
+_MOST_DISTRIBUTIONS, _MOST_DECADES = 10, 12
+_BANDS = {Evidence.BOUNDED: "proven limits", Evidence.ENSEMBLE: "limits for nearly all draws"}
+_LOSS = "log2_equivocation_loss"
+
+_KIND_COLOURS = {"designed": "C0", "given": "C3", "baseline": "C1", "published": "C2"}
+_LONGEST_NAME = 40
+_MOST_CURVES = 256
+
+_LINK_POINTS = 31
+# Simulated points lie this far from Bob's channel toward Eve's. They take a few seconds in all.
+_SIMULATED_SHARES, _SIMULATED_WORDS, _SIMULATED_ERRORS = (0.04, 0.08, 0.13, 0.2), 2048, 20
+
+
+def leakage(report: Report, ax: "Axes | None" = None) -> "Axes":
+    """Draw the equivocation loss against Eve's channel, beside the least that any code can have.
+
+    Args:
+        report: From `evaluate`. Its channels of the same kind as the first are marked.
+        ax: Where to draw. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> jc.plots.leakage(jc.evaluate(jc.CosetCode([[1, 1, 1]]))).get_ylabel()
+        'equivocation loss (bits)'
+    """
+    each, evaluator = by_channel(report), evaluator_behind(report)
+    axis, kind, ax = plotted_axis(each[0][0]), type(each[0][0]), axes_or_new(ax)
+    marked = [(plotted_axis(eve).place, figures) for eve, figures in each if isinstance(eve, kind)]
+    # The default eps is k/n, so that is in view too.
+    in_view = [place for place, _ in marked] + ([report.k / report.n] if kind is Erasure else [])
+    places = np.linspace(*axis.plotted_range(min(in_view), max(in_view)), _POINTS)[1:-1]
+    channels = list(map(axis.channel_at, places))
+    sent = report.n
+    if evaluator is not None:
+        _draw_curve(ax, evaluator, places, channels)
+        sent = (frame_of(evaluator.code) or (sent,))[0]
+    least = [log_least_loss(sent, report.k, one) / math.log(10) for one in channels]
+    if np.isfinite(least).any():
+        ax.plot(places, least, "k--", linewidth=1, label="no code leaks less")
+    for is_limit, marker, label in ((False, "o", "reported"), (True, "v", "reported upper limit")):
+        points = [
+            (place, figures.values[_LOSS] * DECADES_PER_BIT)
+            for place, figures in marked
+            if (figures.evidence.get(_LOSS) not in (Evidence.EXACT, Evidence.SAMPLED)) == is_limit
+            and math.isfinite(figures.values.get(_LOSS, math.nan))
+        ]
+        if points:
+            ax.plot(*np.transpose(points), marker, color="C3", label=label)
+    ax.set(xlabel=f"Eve's {axis.label}", ylabel=LABELS["equivocation_loss"])
+    shown = [figures.values.get(_LOSS, 0) * DECADES_PER_BIT for _, figures in marked]
+    if evaluator is not None:
+        shown += _draw_promise(ax, credible_provenance(evaluator.code), kind)
+    show_down_to(ax, min(filter(math.isfinite, shown), default=0), report.k)
+    ax.legend()
+    return ax
+
+
+def plotted_axis(channel: Channel) -> Axis:
+    """The axis along which a channel gets better or worse."""
+    if (axis := axis_of(channel)) is None:
+        raise InputError(f"{channel} has no SNR or probability to draw a curve against")
+    return axis
+
+
+def _draw_promise(ax: "Axes", provenance: dict[str, Any], kind: type[Channel]) -> list[float]:
+    """Mark what the design promised on channels of this kind, and list the heights of the marks."""
+    bound = promised_loss(provenance)
+    places = [plotted_axis(eve).place for eve in designed_for(provenance) if isinstance(eve, kind)]
+    if bound is None or not places:
+        return []
+    heights = [math.log10(bound)] * len(places)
+    ax.plot(places, heights, "*", color="C2", markersize=13, label="the design's promise")
+    return heights
+
+
+def show_down_to(ax: "Axes", lowest_mark: float, k: int) -> None:
+    """Cut off the decades far below the marks, and those above the whole message."""
+    bottom, top = ax.get_ylim()
+    bottom = max(bottom, lowest_mark - max(_DECADES_BELOW, -lowest_mark / 2))
+    ax.set_ylim(bottom, min(top, math.log10(k) + 0.05 * (math.log10(k) - bottom)))
+    label_as_powers(ax)
+
+
+def leaked_bits(report: Report, ax: "Axes") -> None:
+    """Draw the probability of each number of leaked bits, on erasures."""
+    for eve, probabilities in known_distributions(report)[:_MOST_DISTRIBUTIONS]:
+        # The leak itself may be tiny, so the reach is counted from its likeliest size.
+        bits = np.flatnonzero(
+            probabilities > probabilities[1:].max(initial=0) * 10.0**-_MOST_DECADES
+        )
+        ax.plot(
+            bits,
+            np.log10(probabilities[bits]),
+            "o-",
+            markersize=4,
+            label=f"eps = {eve.equivalent_eps:.6g}",
+        )
+    ax.set(xlabel="bits that Eve learns", ylabel="probability")
+    ax.locator_params(axis="x", integer=True)
+    label_as_powers(ax)
+    ax.legend()
+
+
+def known_distributions(report: Report) -> list[tuple[Channel, Floats]]:
+    """The distributions of leaked bits that are exact or estimated, and have more than one value."""
+    return [
+        (eve, figures.distribution)
+        for eve, figures in by_channel(report)
+        if figures.distribution is not None
+        and np.count_nonzero(figures.distribution) > 1
+        and figures.evidence["equivocation_loss"] != Evidence.LIMITS
+    ]
+
+
+def _draw_curve(ax: "Axes", evaluator: Evaluator, places: Floats, channels: list[Channel]) -> None:
+    from jaxcoset.analysis.noisy import bracket_on
+
+    losses = [
+        leak_of(evaluator, one).loss
+        if not isinstance(evaluator, PlainEvaluator | NestedEvaluator)
+        or matching_erasures(one).is_exact
+        else bracket_on(evaluator, one).loss
+        for one in channels
+    ]
+    value, lower, upper = (
+        DECADES_PER_BIT
+        * np.array([[precise.log2(number) for number in loss[:3]] for loss in losses]).T
+    )
+    is_known = np.array([loss.evidence in (Evidence.EXACT, Evidence.SAMPLED) for loss in losses])
+    is_exact = all(loss.evidence == Evidence.EXACT for loss in losses)
+    if is_known.any():
+        label = "this code" if is_exact else "this code, sampled"
+        ax.plot(places, np.where(is_known, value, np.nan), "C0", label=label)
+    if not is_exact:
+        # A limit of zero has no logarithm, so the band runs off the bottom of any view.
+        lower = np.where(np.isfinite(lower), lower, -evaluator.code.n * _DECADES_BELOW)
+        ax.fill_between(
+            places,
+            lower,
+            upper,
+            color="C0",
+            alpha=0.25,
+            label=_BANDS.get(weakest(*(loss.evidence for loss in losses)), "95% limits"),
+        )
+
+
+def axes_or_new(ax: "Axes | None", height: float = 4.2) -> "Axes":
+    """The given axes, or those of a new figure, which a notebook then shows."""
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ImportError('jc.plots needs matplotlib: pip install "jaxcoset[plot]"') from None
+    return pyplot.subplots(figsize=(7.5, height), layout="constrained")[1]
+
+
+def label_as_powers(ax: "Axes") -> None:
+    """Label a y axis that holds base-10 logarithms. A log axis could not reach below 10^-308."""
+    from matplotlib.ticker import MaxNLocator
+
+    low, high = ax.get_ylim()
+    ax.set_ylim(min(low, math.floor(high) - 1.05), high)
+    ax.yaxis.set_major_locator(MaxNLocator(7, integer=True))
+    ax.yaxis.set_major_formatter(lambda exponent, _: f"$10^{{{exponent:z.0f}}}$")
+
+
+def design(found: "Design | DescentPath", ax: "Axes | None" = None) -> "Axes":
+    """Draw the path of the descent or the progress of the search. Without either, draw the leak.
+
+    Args:
+        found: From `design`, or one run of `descend` or `optimize` that was given `record_every`.
+        ax: Where to draw. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> jc.plots.design(jc.design(3, k=2)).get_title()
+        'n = 3, kappa = 1: chi2 divergence 0.3333333'
+    """
+    if isinstance(found, tuple):
+        return _path(found, ax)
+    ax, (positions, values) = axes_or_new(ax), found.trace
+    digits, relation = {Evidence.EXACT: (7, ""), Evidence.SAMPLED: (3, "about ")}.get(
+        found.value_evidence, (3, "at most ")
+    )
+    value = number(found.value, found.log2_value, digits)
+    ax.set_title(
+        f"n = {found.code.n}, kappa = {found.code.kappa}: {LABELS[found.metric]} {relation}{value}"
+    )
+    if not values.size:
+        return leakage(found.report, ax)
+    if values.ndim == 2:
+        ax.plot(positions, values, linewidth=0.6)
+        ax.set(xlabel="round of the descent", ylabel="n q, for each possible column")
+        return ax
+    ax.step(positions, values, ".-", where="post", label="search")
+    is_annealed = found.code.provenance["method"] == "anneal"
+    is_chi2 = is_annealed or not Size(found.code.n, found.code.kappa).suits_short_search
+    score = "chi2" if is_chi2 else "sum over light codewords"
+    ax.set(
+        xlabel="share of the search's work",
+        ylabel=f"log2 of the best {score} so far",
+        xlim=(-0.02, 1.02),
+    )
+    ax.ticklabel_format(axis="y", useOffset=False)
+    if is_chi2 and found.metric == "chi2" and isinstance(found.eps, float):
+        ax.plot([0, 1], [found.log2_random_mean] * 2, "C1:", label="mean of random codes")
+        ax.plot([0, 1], [found.log2_lower_bound] * 2, "k--", label="lower bound")
+        ax.legend()
+    return ax
+
+
+def _path(path: "DescentPath", ax: "Axes | None") -> "Axes":
+    if path.history is None or path.history.ndim != 2:
+        raise InputError(
+            "plots.design draws the history of one run: pass record_every to descend or optimize, "
+            "and take one run of a batch with jax.tree.map(lambda leaf: leaf[0], paths)"
+        )
+    history, ax = np.asarray(path.history), axes_or_new(ax)
+    # The last q repeats once the run has ended.
+    last = int(np.flatnonzero((history != history[-1]).any(axis=1)).max(initial=-1)) + 1
+    stride = 1 + history.shape[1] // _MOST_CURVES
+    ax.plot(np.arange(1, last + 2), history[: last + 1, ::stride], linewidth=0.6)
+    ax.set(
+        xlabel="snapshot",
+        ylabel="q, for each possible column",
+        title=f"{int(path.rounds)} gradients",
+    )
+    return ax
+
+
+def optimizers(race: "OptimizerComparison", ax: "Axes | None" = None) -> "Axes":
+    """Draw each optimizer's best rounded code so far, its last one, and the objective at q.
+
+    Args:
+        race: From `compare_optimizers`.
+        ax: Where to draw. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> jc.plots.optimizers(jc.compare_optimizers({}, 8, 4, 0.5, seeds=3, steps=100)).get_xlabel()
+        'gradients'
+    """
+    ax = axes_or_new(ax)
+    levels = [row.median for row in race.rows if math.isfinite(row.median)]
+    for index, row in enumerate(race.rows):
+        if row.rounded.shape[1] < len(race.gradients):
+            ax.axhline(row.median, color="grey", linestyle="--", label=row.name)
+            continue
+        colour, name = f"C{index}", printable(row.name).replace("$", r"\$")
+        # The nearest code to a q in motion jumps about, often to far above random codes.
+        so_far = np.fmin.accumulate(row.rounded, axis=1)
+        low, median, high = np.quantile(so_far, [0.25, 0.5, 0.75], axis=0)
+        ax.plot(race.gradients, median, color=colour, label=name)
+        ax.fill_between(race.gradients, low, high, color=colour, alpha=0.15, linewidth=0)
+        ax.plot(race.gradients[-1], row.median, "o", color=colour)
+        ax.plot(race.gradients, np.median(row.relaxed, axis=0), ":", color=colour, linewidth=1)
+    ax.plot([], [], "ko", label="the last code")
+    ax.plot([], [], "k:", linewidth=1, label="at the relaxed q")
+    if levels and min(levels) < max(levels):
+        # The view is set by the final codes, since the rest would flatten their differences.
+        margin = 0.15 * (max(levels) - min(levels))
+        ax.set_ylim(min(levels) - margin, max(levels) + margin)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    title = f"n = {race.n}, kappa = {race.kappa}: median and quartiles of {race.seeds} seeds"
+    ax.set(xlabel="gradients", ylabel="objective of the best code so far", title=title)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax
+
+
+def comparison(table: "Comparison", ax: "Axes | None" = None) -> "Axes":
+    """Draw a bar for each code, and for the tightest proven bound.
+
+    Args:
+        table: From `compare`.
+        ax: Where to draw. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> jc.plots.comparison(jc.compare(3, k=1)).get_title()
+        'chi2 divergence at n = 3, kappa = 2, eps = 0.333333'
+    """
+    rows = shown_rows(table)
+    ax = axes_or_new(ax, height_for(table))
+    in_deviations = all(
+        row.deviations is not None and math.isfinite(row.deviations) for row in rows
+    )
+    mean = next(row.log2_value for row in rows if row.kind == "baseline" and row.code is None)
+    lengths = [(row.deviations or 0.0) if in_deviations else row.log2_value - mean for row in rows]
+    bars = ax.barh(
+        range(len(rows)), lengths, color=[_KIND_COLOURS.get(row.kind, "grey") for row in rows]
+    )
+    ax.bar_label(bars, fmt="%.4g", padding=3)
+    ax.set_yticks(range(len(rows)), [_name(table, row) for row in rows], parse_math=False)
+    ax.invert_yaxis()
+    if max(lengths) > -10 * min(lengths) > 0:
+        ax.set_xscale("symlog", linthresh=max(1, -min(lengths)))
+    ax.use_sticky_edges = False
+    ax.margins(x=0.2)
+    unit = "deviations above the mean" if in_deviations else "log2 of the value over the mean"
+    ax.set_xlabel(f"{unit} of random codes (lower is better)")
+    ax.set_title(
+        f"{LABELS[table.metric]} at n = {table.n}, kappa = {table.kappa}, eps = {table.eps:.6g}"
+    )
+    return ax
+
+
+def shown_rows(table: "Comparison") -> list["ComparisonRow"]:
+    """The tightest bound, and every code."""
+    tightest = [row for row in table.rows if row.kind == "lower bound"][-1:]
+    return tightest + [row for row in table.rows if row.kind in _KIND_COLOURS]
+
+
+def height_for(table: "Comparison") -> float:
+    """Of a figure in which the bars have room, in inches."""
+    return 1.4 + 0.32 * len(shown_rows(table))
+
+
+def _name(table: "Comparison", row: "ComparisonRow") -> str:
+    name = printable(row.name)
+    if len(name) > _LONGEST_NAME:
+        name = f"...{name[-_LONGEST_NAME:]}"
+    if row.kind == "lower bound":
+        return f"{name} (bound)"
+    how = table.evidence.get(row.name)
+    return name if how is None else f"{name} ({'sampled' if how == 'sampled' else 'upper limit'})"
+
+
+def link(found: "Design", ax: "Axes | None" = None) -> "Axes":
+    """Draw Eve's leak and Bob's error rate against the channel, with the design's two points.
+
+    Both curves are upper bounds. If the two channels are of different kinds, the axis is the capacity.
+
+    Args:
+        found: From `design` with `bob`, or with `fec`, which has no curve for Bob.
+        ax: Where to draw. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> found = jc.design(k=2, eps=0.8, bob=jc.Erasure(0.1), leak=0.01, error=0.01)
+        >>> jc.plots.link(found).get_xlabel()
+        'erasure probability, eps'
+    """
+    code, bob, eve = found.code, found.bob, max(each_of(found.eve), key=lambda one: one.capacity)
+    if bob is None and frame_of(code) is None:
+        raise InputError(
+            "plots.link needs a design with bob or fec: use plots.leakage(found.report)"
+        )
+    ax, is_alike = axes_or_new(ax), bob is None or type(bob) is type(eve)
+    sent, is_uniform = (frame_of(code) or (code.n,))[0], found.outer == "random"
+
+    def places(channels: list[Channel]) -> list[float]:
+        return [plotted_axis(one).place if is_alike else one.capacity for one in channels]
+
+    eves, risk = (
+        _around(eve, bob),
+        found.risk if found.evidence == Evidence.ENSEMBLE else DEFAULT_RISK,
+    )
+    logs = [
+        guarantee([one], sent, code.k, code.kappa, is_uniform=is_uniform).log_bound(risk)
+        for one in eves
+    ]
+    ax.plot(
+        places(eves),
+        _decades(np.minimum(logs, math.log(code.k))),
+        "C3",
+        label=f"Eve's leak in bits, at a risk of {risk:.1g}",
+    )
+    marks = [found.log2_loss_bound * DECADES_PER_BIT]
+    ax.plot(
+        places([eve]), marks, "*", color="C3", markersize=13, label=f"designed for Eve on {eve}"
+    )
+
+    if bob is not None and isinstance(code, NestedCode):
+        bobs, is_sampled = _around(bob, eve), found.error_evidence == Evidence.SAMPLED
+        bounds = np.array([outer_of(code).error_bound(one, DEFAULT_RISK) for one in bobs])
+        label = "Bob's error rate, without the list" if is_sampled else "Bob's error rate"
+        ax.plot(places(bobs), _decades(log_of(bounds)), "C0", label=label)
+        if is_sampled:
+            worse = _toward(bob, eve)
+            played = simulate(
+                code, eve=eve, bob=worse, trials=_SIMULATED_WORDS, enough_errors=_SIMULATED_ERRORS
+            )
+            rates = np.array([one.bob_error_rate for one in played])
+            ax.plot(
+                places(worse), _decades(log_of(rates)), "C0o:", label="with the list, simulated"
+            )
+        marks.append(float(_decades(log_of(found.error_bound or 0))))
+        ax.plot(
+            places([bob]),
+            marks[1:],
+            "*",
+            color="C0",
+            markersize=13,
+            label=f"designed for Bob on {bob}",
+        )
+    ax.set(
+        xlabel=plotted_axis(eve).label if is_alike else "capacity of the channel",
+        ylabel="upper bound",
+        title=f"n = {sent}, k = {code.k}",
+    )
+    show_down_to(ax, min(filter(math.isfinite, marks)), code.k)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _decades(logs: Floats) -> Floats:
+    return logs / math.log(10)
+
+
+def _around(channel: Channel, other: Channel | None) -> list[Channel]:
+    """Noisy channels of one kind, over a range that holds the other one too if it is of that kind."""
+    axis = plotted_axis(channel)
+    ends = [plotted_axis(one).place for one in (channel, other) if isinstance(one, type(channel))]
+    places = np.union1d(np.linspace(*axis.plotted_range(min(ends), max(ends)), _LINK_POINTS), ends)
+    return [one for one in map(axis.channel_at, places) if one.equivalent_eps not in (0, 1)]
+
+
+def _toward(bob: Channel, eve: Channel) -> list[Channel]:
+    axis = plotted_axis(bob)
+    worst = eve if type(eve) is type(bob) else min(_around(bob, eve), key=lambda one: one.capacity)
+    gap = plotted_axis(worst).place - axis.place
+    return [axis.channel_at(axis.place + share * gap) for share in _SIMULATED_SHARES]
+
+
+def save(figure: "Figure", path: Path) -> None:
+    """Write a figure atomically, in the format of the file's suffix."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=120)
+    write_atomically(path, [buffer.getvalue()])
+
+
+def _figure(width: float, height: float) -> "Figure":
+    """One that uses no window and no global state."""
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), layout="constrained")
+
+
+def save_leakage(report: Report, name: str, path: Path) -> None:
+    """The loss against Eve's channel and, where it is known, the distribution of leaked bits."""
+    panels = 2 if known_distributions(report) else 1
+    figure = _figure(2 + 4.5 * panels, 4.2)
+    figure.suptitle(f"{printable(name)}: n = {report.n}, k = {report.k}", parse_math=False)
+    leakage(report, figure.add_subplot(1, panels, 1))
+    if panels == 2:
+        leaked_bits(report, figure.add_subplot(1, 2, 2))
+    save(figure, path)
+
+
+def save_design(found: "Design", path: Path) -> None:
+    """A link against the channel, or else the course of the design."""
+    figure = _figure(7, 4.2)
+    draw = link if found.bob or frame_of(found.code) else design
+    draw(found, figure.subplots())
+    save(figure, path)
+
+
+def save_comparison(table: "Comparison", path: Path) -> None:
+    """A bar for each code."""
+    figure = _figure(9, height_for(table))
+    comparison(table, figure.subplots())
+    save(figure, path)

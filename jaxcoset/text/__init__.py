@@ -1,1 +1,0 @@
-"""Labels, tables and progress. No numerical library is imported here."""
