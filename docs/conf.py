@@ -2,10 +2,14 @@
 
 project = "jaxcoset"
 root_doc = "docs/index"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md"]
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.mathjax", "sphinx.ext.napoleon"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/notebooks/*.ipynb"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.mathjax", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+# The notebooks store their pictures for those who only browse. The site runs them anew.
+nb_execution_mode = "force"
+nb_execution_timeout = 120
+nb_execution_raise_on_error = True
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 default_role = "code"

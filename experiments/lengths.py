@@ -5,10 +5,10 @@ from common import Record, docs_folder, options, print_table, run_cases
 from matplotlib.figure import Figure
 
 import jaxcoset as jc
-from jaxcoset.channels import parsed_channel
 from jaxcoset.designing.lengths import kappas_for
 from jaxcoset.designing.request import checked_request
 from jaxcoset.plots import save
+from jaxcoset.symbols import parsed_eve
 
 # k, Eve, and minus log2 of the leak.
 REQUESTS = [
@@ -29,11 +29,15 @@ FRAMES = [
     ((2040, 1784), "bsc:0.2"),
     ((16200, 10800), "awgn:-3"),
     ((1666, 827), "awgn:-3"),
+    ((1944, 1620), "qam16:5"),
+    ((1944, 1620), "qam16:8"),
+    ((1944, 1620), "qam16:0/fading=symbol/antennas=2"),
+    ((12672, 8448), "qam256:10"),
 ]
 
 
 def measure(k: int, eve: str, bits: int) -> Record:
-    found = jc.design(k=k, eve=parsed_channel("eve", eve), leak=2.0**-bits)
+    found = jc.design(k=k, eve=parsed_eve("eve", eve), leak=2.0**-bits)
     return {
         "n": found.code.n,
         "shortest": found.shortest_possible,
@@ -44,7 +48,7 @@ def measure(k: int, eve: str, bits: int) -> Record:
 
 def bits_that_fit(frame: tuple[int, int], eve: str, risk: float) -> int | str:
     try:
-        return jc.design(fec=frame, eve=parsed_channel("eve", eve), leak=2**-40, risk=risk).code.k
+        return jc.design(fec=frame, eve=parsed_eve("eve", eve), leak=2**-40, risk=risk).code.k
     except jc.InputError:
         return "none"
 

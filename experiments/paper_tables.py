@@ -32,20 +32,27 @@ from jaxcoset.plots import save
 
 INTRODUCTION = """# The paper's tables, rebuilt
 
-Written by `python experiments/paper_tables.py`. Every row is at `eps = k/n`. Pairs are **ours / the
-paper's**. Codes and bounds are in the paper's standard deviations (sd) from the exact mean of random
-codes, so lower is better. The paper's values are recovered from its z-scores, and gaps of about
-0.1 sd can be its rounding. A dash marks a descent that was not run, and `*` one at effort 0.1.
+`python experiments/paper_tables.py` writes this page.
+Every row is at `eps = k/n`.
+In a pair of values, the first is ours and the second is the paper's.
+Codes and bounds are given in standard deviations (sd) from the mean of random codes, so lower is better.
+The mean is the exact one, and the deviation is the one that the paper sampled.
+The paper counts from its own sampled mean, so its z-scores differ a little from those here.
+Its values are recovered from those z-scores, and a gap of about 0.1 sd can come from their rounding.
+A dash marks a descent that was not run, and `*` marks one that was run at effort 0.1.
 
-- **sd**: ours is from 256 random codes; for the equivocation loss, 64 at κ = 9 and 8 at κ = 10.
-- **LDPC dual**: ours is the mean ± sd of 32 random choices (equivocation loss: 8 at κ = 9, 2 at κ = 10).
-  The paper's is one choice. At (16, 8) and (32, 9) all columns have weight 2, so the rank is short by
-  one. Ours replaces a column to mend that, and leaks less.
-- **incremental**: ours starts from the package's own codes. The paper's `bklc` started from Magma's
-  best known codes, which it does not give, so that column cannot be regenerated. The construction
-  repeats columns, so near `n = 2^κ` it is far worse than distinct random ones, and leaves the figure.
-- **bound**: the tightest proven lower bound. For χ² it is close at short lengths, and loose above
-  `n = 2^(κ−1)` unless the code is proven optimal.
+- **sd**: Ours is from 256 random codes. For the equivocation loss it is from 64 at κ = 9, and from 8 at κ = 10.
+- **LDPC dual**: Ours is the mean ± sd of 32 random choices, and the paper's is one choice.
+  For the equivocation loss we draw 8 at κ = 9, and 2 at κ = 10.
+  At (16, 8) and (32, 9) all columns have weight 2, so the rank is short by one.
+  We replace a column to mend that, and so our code leaks less.
+- **incremental**: Ours starts from the package's own codes.
+  The paper's `bklc` started from Magma's best known codes.
+  It does not give them, so that column cannot be regenerated.
+  The construction repeats columns, so near `n = 2^κ` it is far worse than distinct random columns.
+  Its curve then leaves the figure.
+- **bound**: This is the tightest proven lower bound.
+  For χ² it is close at short lengths, and loose above `n = 2^(κ−1)` unless the code is proven optimal.
 
 ![Values in deviations of random codes](figures/deviations.png)
 
@@ -166,27 +173,6 @@ def figure_of(tables: dict[str, list[Record]], in_deviations: bool) -> Figure:
     return figure
 
 
-def headline(tables: dict[str, list[Record]]) -> Figure:
-    figure = Figure((8, 3.2), layout="constrained")
-    axes = figure.subplots()
-    for records in tables.values():
-        if records[0]["metric"] == "chi2":
-            gains = [scaled(one, "best") - scaled(one, "catalogue") for one in records]
-            axes.plot(
-                [one["n"] / 2 ** one["kappa"] for one in records],
-                gains,
-                "o-",
-                label=f"κ = {records[0]['kappa']}",
-            )
-    axes.set(
-        xlabel="n / 2^κ",
-        ylabel="gain, in sd of random codes",
-        title="χ² of the catalogue below the best published code",
-    )
-    axes.legend()
-    return figure
-
-
 def agreement(records: list[Record]) -> str:
     """How the sampled baselines agree with exact and published values, in their own errors."""
     means = [
@@ -229,7 +215,6 @@ def main() -> None:
     for name, figure in (
         ("absolute", figure_of(tables, False)),
         ("deviations", figure_of(tables, True)),
-        ("headline", headline(tables)),
     ):
         save(figure, docs_folder(arguments) / f"{name}.png")
     print(agreement(records))

@@ -11,11 +11,24 @@ from common import (
     deviations,
     options,
     print_table,
+    published,
     run_cases,
     verdict,
 )
 
 import jaxcoset as jc
+
+# (n, kappa, eps), with None for k / n. The engine's numbers were tuned on these, and no table has them.
+TUNING_SIZES = [
+    *((n, kappa, None) for n, kappa in [(56, 8), (72, 9), (112, 9), (150, 10), (224, 10)]),
+    *((n, kappa, None) for n, kappa in [(300, 10), (400, 10), (200, 11), (320, 11), (448, 11)]),
+    *((n, kappa, None) for n, kappa in [(576, 11), (830, 11), (1200, 11), (350, 12), (480, 12)]),
+    *((n, kappa, None) for n, kappa in [(640, 12), (740, 12), (900, 12), (1150, 12), (1650, 12)]),
+    *[(1100, 13, None), (2000, 15, None), (200, 11, 0.98), (50, 41, 0.5), (70, 60, 0.6)],
+    *[(120, 109, 0.7), (110, 98, 0.5), (180, 168, 0.6), (270, 257, 0.5), (350, 336, 0.8)],
+    *[(75, 65, 0.85), (95, 83, 0.8), (130, 119, 0.9), (66, 55, 0.8), (280, 266, 0.85)],
+    *[(340, 327, 0.9), (430, 416, 0.9)],
+]
 
 
 def measure(metric: str, kappa: int, n: int, seed: int, effort: float, method: str) -> Record:
@@ -27,13 +40,22 @@ def measure(metric: str, kappa: int, n: int, seed: int, effort: float, method: s
     }
 
 
+def print_tuning_sizes(method: str, seed: int) -> None:
+    found = (jc.design(*size, method=method, seed=seed) for size in TUNING_SIZES)
+    rows = [[size, f"{one.log2_value:.9f}"] for size, one in zip(TUNING_SIZES, found, strict=True)]
+    print_table(["(n, kappa, eps)", "log2 χ²"], rows)
+
+
 def main() -> None:
     parser = options(__doc__)
     add_row_options(parser)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1])
     parser.add_argument("--effort", type=float, default=1.0)
     parser.add_argument("--methods", nargs="+", default=["search"], choices=["search", "anneal"])
+    parser.add_argument("--tuning", action="store_true", help="run the tuning sizes instead")
     arguments = parser.parse_args()
+    if arguments.tuning:
+        return print_tuning_sizes(arguments.methods[0], arguments.seeds[0])
     rows = chosen_rows(arguments, lambda key: key[:2] != ("equivocation_loss", 10))
     # The methods take turns, so that both meet the same load on the machine.
     cases = [
@@ -53,19 +75,21 @@ def main() -> None:
         )
         is_sparse = np.array([16 * one["n"] <= 5 * 2 ** one["kappa"] for one in part])
         seconds = np.array([record["seconds"] for record in part])
+        percents = np.array([100 * (one["value"] / published(one)["best"] - 1) for one in part])
         summary.append(
             [
                 *run,
                 *(verdicts[word] for word in ("beats", "ties", "loses")),
-                f"{gaps[is_sparse].mean():+.2f}",
-                f"{gaps.max():+z.2f}",
-                f"{seconds.sum():.0f} ({seconds[is_sparse].sum():.0f})",
+                f"{np.median(percents):+z.2g}%",
+                f"{np.median(percents[is_sparse]):+z.2g}%",
+                f"{percents.max():+z.4f}%",
+                f"{np.median(gaps[is_sparse]):+.2f} / {gaps[is_sparse].mean():+.2f}",
+                f"{seconds.sum():.0f}",
             ]
         )
-    header = ["metric", "method", "seed", "beats", "ties", "loses"]
-    print_table(
-        [*header, "mean of the sparse rows (sd)", "worst (sd)", "seconds (sparse rows)"], summary
-    )
+    header = ["metric", "method", "seed", "beats", "ties", "loses", "median row"]
+    header += ["median sparse row", "worst row", "sparse rows in sd, median / mean", "seconds"]
+    print_table(header, summary)
 
     records = [record for record in records if record["method"] == "search"]
     strategies = sorted({record["strategy"] for record in records})

@@ -112,10 +112,8 @@ def polar(
     # Log-odds that a channel delivers its bit: probabilities would round to 0 and 1.
     odds = np.array([math.log1p(-eps) - math.log(eps)])
     for _ in range(_length_bits("polar", size.n)):
-        worse, better = (
-            2 * odds - np.logaddexp(0, odds + math.log(2)),
-            odds + np.logaddexp(math.log(2), odds),
-        )
+        worse = 2 * odds - np.logaddexp(0, odds + math.log(2))
+        better = odds + np.logaddexp(math.log(2), odds)
         odds = np.stack([worse, better], axis=1).ravel()
     return _kernel_rows(size, odds, "polar")
 
@@ -171,10 +169,8 @@ def _kernel_rows(size: Size, merit: NDArray, name: str) -> CosetCode:
         # The power is its own inverse, so its other columns are the checks.
         rows = [(positions & index) == index for index in order[: size.k]]
         return CosetCode.from_parity_check(rows, provenance={"construction": name})
-    return CosetCode(
-        [(positions & index) == positions for index in order[size.k :]],
-        provenance={"construction": name},
-    )
+    rows = [(positions & index) == positions for index in order[size.k :]]
+    return CosetCode(rows, provenance={"construction": name})
 
 
 def incremental(
@@ -226,11 +222,8 @@ def incremental(
 
 def _best_start(n: int, kappa: int) -> Bits:
     starts = [np.eye(kappa, dtype=np.uint8)]
-    starts += [
-        bch_subcode_rows(bits, kappa)
-        for bits in range(2, min(n.bit_length(), kappa))
-        if 2**bits > kappa
-    ]
+    degrees = [bits for bits in range(2, min(n.bit_length(), kappa)) if 2**bits > kappa]
+    starts += [bch_subcode_rows(bits, kappa) for bits in degrees]
     if n >= 2**kappa - 1:
         starts.append(gf2.matrix_of(np.arange(1, 2**kappa), kappa))
     return max(
@@ -293,10 +286,8 @@ def random_codes(
     size = checked_problem(n, kappa, k, None, "chi2")
     count, rng = checks.whole_number("count", count, 1), np.random.default_rng(checks.seed(seed))
     provenance = {"construction": "random", "seed": checks.seed(seed)}
-    return [
-        code_of_counts(size, columns.random_counts(size.n, size.dimension, child), provenance)
-        for child in rng.spawn(count)
-    ]
+    drawn = (columns.random_counts(size.n, size.dimension, child) for child in rng.spawn(count))
+    return [code_of_counts(size, counts, provenance) for counts in drawn]
 
 
 def random_leakage(
@@ -386,7 +377,5 @@ def ldpc_dual(
         )
     chosen = heavy[np.argsort(weights[heavy], kind="stable")[: size.n]]
     counts = columns.with_full_rank(np.bincount(chosen, minlength=len(weights)))
-    return CosetCode(
-        columns.matrix_of(counts),
-        provenance={"construction": "LDPC dual", "seed": checks.seed(seed)},
-    )
+    provenance = {"construction": "LDPC dual", "seed": checks.seed(seed)}
+    return CosetCode(columns.matrix_of(counts), provenance=provenance)

@@ -40,9 +40,7 @@ class MatchingErasures(NamedTuple):
     chi2_eps: Fraction  # 1 - E[T^2]: the same chi2, and no smaller a loss
     guess_eps: Fraction  # 1 - E[T]: the same chance to guess, and no smaller a total variation
     capacity_eps: Fraction  # 1 - capacity: no larger a loss
-    is_exact: bool = (
-        False  # whether the channel is these erasures, so that other bounds add nothing
-    )
+    is_exact: bool = False  # whether the channel is these erasures
 
 
 class LlrLaw(NamedTuple):
@@ -62,9 +60,7 @@ class Axis(NamedTuple):
     place: float  # of the channel itself
     worst: float  # at which nothing gets through
     channel_at: Callable[[float], "Channel"]
-    plotted_range: Callable[
-        [float, float], tuple[float, float]
-    ]  # around a range, where something happens
+    plotted_range: Callable[[float, float], tuple[float, float]]  # widens a range, for a plot
 
 
 class Channel(ABC):
@@ -174,11 +170,8 @@ class Channel(ABC):
 
         sizes, probabilities = map(np.asarray, self._llr_distribution())
         is_certain = np.isinf(sizes)
-        certain, sizes, probabilities = (
-            probabilities[is_certain].sum(),
-            sizes[~is_certain],
-            probabilities[~is_certain],
-        )
+        certain = probabilities[is_certain].sum()
+        sizes, probabilities = sizes[~is_certain], probabilities[~is_certain]
         odds, t = np.exp(-sizes), np.tanh(sizes / 2)
         wrong = odds / (1 + odds)
         entropy = (np.log1p(odds) + wrong * sizes) / math.log(2)
@@ -258,11 +251,9 @@ class BinarySymmetric(Channel):
         p, bias = self.p, 1 - 2 * self.p
         entropy = -(p * math.log(p) + (1 - p) * math.log1p(-p)) / math.log(2) if p else 0.0
         # Near one half, the capacity has the digits that the entropy lacks.
-        capacity = (
-            (bias * self._size() + math.log1p(-(bias**2))) / math.log(4)
-            if p > 0.25
-            else 1 - entropy
-        )
+        capacity = 1 - entropy
+        if p > 0.25:
+            capacity = (bias * self._size() + math.log1p(-(bias**2))) / math.log(4)
         exact = Fraction(p)
         return MatchingErasures(
             4 * exact * (1 - exact), 2 * exact, from_either_end(entropy, capacity)
@@ -380,10 +371,8 @@ class Rayleigh(_Antipodal):
         0.566
     """
 
-    _keyword, _wording = (
-        "rayleigh",
-        "has Rayleigh fading at a mean Es/N0 of {} dB, and every bit fades anew",
-    )
+    _keyword = "rayleigh"
+    _wording = "has Rayleigh fading at a mean Es/N0 of {} dB, and every bit fades anew"
 
     def _density(self, llrs: "Floats") -> "Floats":
         import numpy as np
@@ -469,16 +458,13 @@ def check_uncertain(eve: Channel) -> None:
     """Refuse a channel of Eve's on which every code is as good as another."""
     *rates, is_exact = matching_erasures(eve)
     if min(rates) <= 0 or max(rates) >= 1:
-        sees = (
-            "every bit, so no code hides anything"
-            if min(rates) <= 0
-            else "nothing, so every code is perfect"
+        sees_all, sees_none = (
+            "every bit, so no code hides anything",
+            "nothing, so every code is perfect",
         )
-        where = (
-            f"eps must be a number in (0, 1); got {eve._parameter!r}, where"
-            if is_exact
-            else f"on {eve},"
-        )
+        sees = sees_all if min(rates) <= 0 else sees_none
+        as_eps = f"eps must be a number in (0, 1); got {eve._parameter!r}, where"
+        where = as_eps if is_exact else f"on {eve},"
         raise InputError(f"{where} Eve sees {sees}")
 
 
@@ -496,10 +482,8 @@ def dispersion(channel: Channel) -> float:
     # ln of the posterior of the bit sent, when it is decided rightly and wrongly.
     right = -np.logaddexp(0, -sizes)
     logs = np.array([right, right - np.minimum(sizes, _CERTAIN_LLR)])
-    return float(
-        (np.exp(logs) * (1 + logs / math.log(2) - channel.capacity) ** 2).sum(axis=0)
-        @ probabilities
-    )
+    deviations = 1 + logs / math.log(2) - channel.capacity
+    return float((np.exp(logs) * deviations**2).sum(axis=0) @ probabilities)
 
 
 def parsed_channel(name: str, text: str) -> Channel:

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 from html import escape
+from itertools import zip_longest
 from typing import NamedTuple
 
 _FLOAT_BITS = 1000  # a float holds every figure with a smaller base-2 logarithm
@@ -101,10 +102,7 @@ def as_html(page: Page) -> str:
 
 def _aligned(table: Table) -> list[str]:
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows) if row]
-    widths = [
-        max(len(row[place]) for row in rows if place < len(row))
-        for place in range(max(map(len, rows)))
-    ]
+    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
     indent = "" if table.header else "  "
     return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 

@@ -45,6 +45,7 @@ _LOSS = "log2_equivocation_loss"
 _KIND_COLOURS = {"designed": "C0", "given": "C3", "baseline": "C1", "published": "C2"}
 _LONGEST_NAME = 40
 _MOST_CURVES = 256
+_LOG_AXIS_RATIO = 4
 
 _LINK_POINTS = 31
 # Simulated points lie this far from Bob's channel toward Eve's. They take a few seconds in all.
@@ -111,8 +112,12 @@ def _draw_promise(ax: "Axes", provenance: dict[str, Any], kind: type[Channel]) -
     if bound is None or not places:
         return []
     heights = [math.log10(bound)] * len(places)
-    ax.plot(places, heights, "*", color="C2", markersize=13, label="the design's promise")
+    _star(ax, places, heights, "C2", "the design's promise")
     return heights
+
+
+def _star(ax: "Axes", places: list[float], heights: list[float], colour: str, label: str) -> None:
+    ax.plot(places, heights, "*", color=colour, markersize=13, label=label)
 
 
 def show_down_to(ax: "Axes", lowest_mark: float, k: int) -> None:
@@ -130,13 +135,8 @@ def leaked_bits(report: Report, ax: "Axes") -> None:
         bits = np.flatnonzero(
             probabilities > probabilities[1:].max(initial=0) * 10.0**-_MOST_DECADES
         )
-        ax.plot(
-            bits,
-            np.log10(probabilities[bits]),
-            "o-",
-            markersize=4,
-            label=f"eps = {eve.equivalent_eps:.6g}",
-        )
+        label = f"eps = {eve.equivalent_eps:.6g}"
+        ax.plot(bits, np.log10(probabilities[bits]), "o-", markersize=4, label=label)
     ax.set(xlabel="bits that Eve learns", ylabel="probability")
     ax.locator_params(axis="x", integer=True)
     label_as_powers(ax)
@@ -164,10 +164,8 @@ def _draw_curve(ax: "Axes", evaluator: Evaluator, places: Floats, channels: list
         else bracket_on(evaluator, one).loss
         for one in channels
     ]
-    value, lower, upper = (
-        DECADES_PER_BIT
-        * np.array([[precise.log2(number) for number in loss[:3]] for loss in losses]).T
-    )
+    log2_losses = np.array([[precise.log2(number) for number in loss[:3]] for loss in losses])
+    value, lower, upper = DECADES_PER_BIT * log2_losses.T
     is_known = np.array([loss.evidence in (Evidence.EXACT, Evidence.SAMPLED) for loss in losses])
     is_exact = all(loss.evidence == Evidence.EXACT for loss in losses)
     if is_known.any():
@@ -176,14 +174,8 @@ def _draw_curve(ax: "Axes", evaluator: Evaluator, places: Floats, channels: list
     if not is_exact:
         # A limit of zero has no logarithm, so the band runs off the bottom of any view.
         lower = np.where(np.isfinite(lower), lower, -evaluator.code.n * _DECADES_BELOW)
-        ax.fill_between(
-            places,
-            lower,
-            upper,
-            color="C0",
-            alpha=0.25,
-            label=_BANDS.get(weakest(*(loss.evidence for loss in losses)), "95% limits"),
-        )
+        label = _BANDS.get(weakest(*(loss.evidence for loss in losses)), "95% limits")
+        ax.fill_between(places, lower, upper, color="C0", alpha=0.25, label=label)
 
 
 def axes_or_new(ax: "Axes | None", height: float = 4.2) -> "Axes":
@@ -241,11 +233,8 @@ def design(found: "Design | DescentPath", ax: "Axes | None" = None) -> "Axes":
     is_annealed = found.code.provenance["method"] == "anneal"
     is_chi2 = is_annealed or not Size(found.code.n, found.code.kappa).suits_short_search
     score = "chi2" if is_chi2 else "sum over light codewords"
-    ax.set(
-        xlabel="share of the search's work",
-        ylabel=f"log2 of the best {score} so far",
-        xlim=(-0.02, 1.02),
-    )
+    ax.set(xlabel="share of the search's work", ylabel=f"log2 of the best {score} so far")
+    ax.set_xlim(-0.02, 1.02)
     ax.ticklabel_format(axis="y", useOffset=False)
     if is_chi2 and found.metric == "chi2" and isinstance(found.eps, float):
         ax.plot([0, 1], [found.log2_random_mean] * 2, "C1:", label="mean of random codes")
@@ -265,16 +254,13 @@ def _path(path: "DescentPath", ax: "Axes | None") -> "Axes":
     last = int(np.flatnonzero((history != history[-1]).any(axis=1)).max(initial=-1)) + 1
     stride = 1 + history.shape[1] // _MOST_CURVES
     ax.plot(np.arange(1, last + 2), history[: last + 1, ::stride], linewidth=0.6)
-    ax.set(
-        xlabel="snapshot",
-        ylabel="q, for each possible column",
-        title=f"{int(path.rounds)} gradients",
-    )
+    title = f"{int(path.rounds)} gradients"
+    ax.set(xlabel="snapshot", ylabel="q, for each possible column", title=title)
     return ax
 
 
 def optimizers(race: "OptimizerComparison", ax: "Axes | None" = None) -> "Axes":
-    """Draw each optimizer's best rounded code so far, its last one, and the objective at q.
+    """Draw the best code that each optimizer has passed so far, beside random codes.
 
     Args:
         race: From `compare_optimizers`.
@@ -288,10 +274,11 @@ def optimizers(race: "OptimizerComparison", ax: "Axes | None" = None) -> "Axes":
         'gradients'
     """
     ax = axes_or_new(ax)
-    levels = [row.median for row in race.rows if math.isfinite(row.median)]
+    levels = []
     for index, row in enumerate(race.rows):
         if row.rounded.shape[1] < len(race.gradients):
             ax.axhline(row.median, color="grey", linestyle="--", label=row.name)
+            levels.append(row.median)
             continue
         colour, name = f"C{index}", printable(row.name).replace("$", r"\$")
         # The nearest code to a q in motion jumps about, often to far above random codes.
@@ -299,16 +286,16 @@ def optimizers(race: "OptimizerComparison", ax: "Axes | None" = None) -> "Axes":
         low, median, high = np.quantile(so_far, [0.25, 0.5, 0.75], axis=0)
         ax.plot(race.gradients, median, color=colour, label=name)
         ax.fill_between(race.gradients, low, high, color=colour, alpha=0.15, linewidth=0)
-        ax.plot(race.gradients[-1], row.median, "o", color=colour)
-        ax.plot(race.gradients, np.median(row.relaxed, axis=0), ":", color=colour, linewidth=1)
-    ax.plot([], [], "ko", label="the last code")
-    ax.plot([], [], "k:", linewidth=1, label="at the relaxed q")
-    if levels and min(levels) < max(levels):
+        levels.append(median[-1])
+    levels = list(filter(math.isfinite, levels))
+    if levels and 0 < _LOG_AXIS_RATIO * min(levels) < max(levels):
+        ax.set(yscale="log", ylim=(min(levels) / 2, 2 * max(levels)))
+    elif levels and min(levels) < max(levels):
         # The view is set by the final codes, since the rest would flatten their differences.
         margin = 0.15 * (max(levels) - min(levels))
         ax.set_ylim(min(levels) - margin, max(levels) + margin)
-    ax.ticklabel_format(axis="y", useOffset=False)
-    title = f"n = {race.n}, kappa = {race.kappa}: median and quartiles of {race.seeds} seeds"
+        ax.ticklabel_format(axis="y", useOffset=False)
+    title = f"A {race.kappa} × {race.n} matrix: median and quartiles of {race.seeds} seeds"
     ax.set(xlabel="gradients", ylabel="objective of the best code so far", title=title)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
@@ -402,24 +389,15 @@ def link(found: "Design", ax: "Axes | None" = None) -> "Axes":
     def places(channels: list[Channel]) -> list[float]:
         return [plotted_axis(one).place if is_alike else one.capacity for one in channels]
 
-    eves, risk = (
-        _around(eve, bob),
-        found.risk if found.evidence == Evidence.ENSEMBLE else DEFAULT_RISK,
-    )
-    logs = [
-        guarantee([one], sent, code.k, code.kappa, is_uniform=is_uniform).log_bound(risk)
-        for one in eves
-    ]
+    eves = _around(eve, bob)
+    risk = found.risk if found.evidence == Evidence.ENSEMBLE else DEFAULT_RISK
+    promises = [guarantee([one], sent, code.k, code.kappa, is_uniform=is_uniform) for one in eves]
+    logs = np.minimum([promise.log_bound(risk) for promise in promises], math.log(code.k))
     ax.plot(
-        places(eves),
-        _decades(np.minimum(logs, math.log(code.k))),
-        "C3",
-        label=f"Eve's leak in bits, at a risk of {risk:.1g}",
+        places(eves), _decades(logs), "C3", label=f"Eve's leak in bits, at a risk of {risk:.1g}"
     )
     marks = [found.log2_loss_bound * DECADES_PER_BIT]
-    ax.plot(
-        places([eve]), marks, "*", color="C3", markersize=13, label=f"designed for Eve on {eve}"
-    )
+    _star(ax, places([eve]), marks, "C3", f"designed for Eve on {eve}")
 
     if bob is not None and isinstance(code, NestedCode):
         bobs, is_sampled = _around(bob, eve), found.error_evidence == Evidence.SAMPLED
@@ -436,19 +414,9 @@ def link(found: "Design", ax: "Axes | None" = None) -> "Axes":
                 places(worse), _decades(log_of(rates)), "C0o:", label="with the list, simulated"
             )
         marks.append(float(_decades(log_of(found.error_bound or 0))))
-        ax.plot(
-            places([bob]),
-            marks[1:],
-            "*",
-            color="C0",
-            markersize=13,
-            label=f"designed for Bob on {bob}",
-        )
-    ax.set(
-        xlabel=plotted_axis(eve).label if is_alike else "capacity of the channel",
-        ylabel="upper bound",
-        title=f"n = {sent}, k = {code.k}",
-    )
+        _star(ax, places([bob]), marks[1:], "C0", f"designed for Bob on {bob}")
+    across = plotted_axis(eve).label if is_alike else "capacity of the channel"
+    ax.set(xlabel=across, ylabel="upper bound", title=f"n = {sent}, k = {code.k}")
     show_down_to(ax, min(filter(math.isfinite, marks)), code.k)
     ax.legend(fontsize="small")
     return ax

@@ -10,7 +10,7 @@ import pytest
 
 from tests.brute_force import ROOT
 
-PAGES = ["README.md", "docs/link.md", "docs/judging.md", "docs/optimizers.md"]
+PAGES = ["README.md", "docs/link.md", "docs/judging.md", "docs/optimizers.md", "docs/recipes.md"]
 PRELUDE = """
 import contextlib, io
 from jaxcoset import cli
@@ -47,6 +47,21 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path):
     assert done.returncode == 0, done.stderr
     assert shown
     assert done.stdout == shown
+
+
+@pytest.mark.slow
+def test_the_main_command_prints_what_the_readme_shows(tmp_path, monkeypatch):
+    blocks = blocks_of(ROOT / "README.md")
+    place = [language for language, _ in blocks].index("sh")
+    monkeypatch.chdir(tmp_path)
+    command = [sys.executable, "-m", "jaxcoset", *blocks[place][1].split("&& jaxcoset")[1].split()]
+    printed = subprocess.check_output(
+        command, text=True, env=os.environ | {"PYTHONPATH": str(ROOT)}
+    )
+    # Rounding steers the runs, so another CPU may end on a slightly different code.
+    number = re.compile(r"\d[\d.,]*(?:e-\d+)?")
+    assert number.sub("", printed).split() == number.sub("", blocks[place + 1][1]).split()
+    assert float(re.search(r"this code +(\S+)", printed)[1]) < 2e-27
 
 
 def test_no_other_page_has_an_example():

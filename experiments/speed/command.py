@@ -11,6 +11,7 @@ from pathlib import Path
 from speed.timing import Line, python, relative, seconds
 
 KEY = "design --k 128 --eps 0.5 --leak 2^-40"
+ANNEALED = "design --n 256 --kappa 10 --method anneal"
 LONG_LINK = "design --n 16384 --k 2000 --eve bsc:0.25 --bob bsc:0.005 --error 1e-6"
 LINK = "design --k 128 --eve awgn:-6 --bob awgn:4 --leak 2^-40 --error 1e-6 --out link.json"
 STAGES = (
@@ -32,6 +33,7 @@ def command(quick: bool) -> Iterator[Line]:
         ("`--help`", ["--help"]),
         ("a refused argument", ["design", "--n", "8", "--kappa", "9"]),
         (f"`{KEY}`", KEY.split()),
+        (f"`{ANNEALED}`", ANNEALED.split()),
     ):
         yield relative(
             name,
@@ -54,6 +56,12 @@ def pipe(quick: bool) -> Iterator[Line]:
             assert Path(folder, "copy").read_bytes() == secret
             figure = f"{size / 1e6:g} MB through `encode`, `transmit` and `decode`, polar"
             yield figure, f"{duration:.3g} s, {gigabytes:.2f} GB in the largest", "", ""
+        encoding, _ = _measured(["encode link.json secret --out words"], folder)
+        decoding, _ = _measured(["decode link.json words --out clean"], folder)
+        assert Path(folder, "clean").read_bytes() == secret
+        yield relative(
+            f"`decode` of {size / 1e6:g} MB of clean words", decoding, "`encode`", encoding
+        )
 
 
 def _measured(stages: Sequence[str], folder: str) -> tuple[float, float]:

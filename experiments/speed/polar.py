@@ -25,11 +25,18 @@ def polar(quick: bool) -> Iterator[Line]:
     llrs, frozen = bob.transmit(sent, rng).astype(np.float32), np.flatnonzero(code.frozen)
     assert (code.decode(llrs)[0] == sent).all(axis=1).mean() > 0.8
 
-    def race(figure: str, ours: object, count: int, name: str, theirs: object) -> Line:
+    def race(
+        figure: str,
+        ours: object,
+        count: int,
+        name: str,
+        theirs: object,
+        their_count: int = slow_words,
+    ) -> Line:
         ours(), theirs()
         times = in_turns(partial(once, ours), partial(once, theirs))
         return faster(
-            f"polar ({n}, {n // 2}), {figure}, a word", name, times / [[count], [slow_words]]
+            f"polar ({n}, {n // 2}), {figure}, a word", name, times / [[count], [their_count]]
         )
 
     by_komm = komm.SCDecoder(komm.PolarCode(n.bit_length() - 1, frozen), output_type="hard")
@@ -40,7 +47,12 @@ def polar(quick: bool) -> Iterator[Line]:
 
     if find_spec("sionna") is not None:
         import torch
-        from sionna.phy.fec.polar import PolarSCLDecoder
+        from sionna.phy.fec.polar import PolarSCDecoder, PolarSCLDecoder
+
+        # Sionna takes logits, which are our LLRs negated.
+        by_sionna = partial(PolarSCDecoder(frozen, n), torch.tensor(-llrs))
+        assert (code.encode(by_sionna().numpy().astype(np.uint8)) == sent).all(axis=1).mean() > 0.8
+        yield race("SC", partial(code.decode, llrs), words, "Sionna", by_sionna, words)
 
         # Every word goes through the list here, which `receive` spares those that pass the CRC.
         def listed() -> object:

@@ -36,11 +36,9 @@ def log_probability_seen(n: NDArray | int, seen: NDArray | int, eps: Probability
 def log_sum(logs: ArrayLike) -> float:
     """ln of the sum of the numbers that have these logarithms."""
     largest = float(np.max(logs, initial=-np.inf))
-    return (
-        largest + math.log(np.exp(np.subtract(logs, largest)).sum())
-        if largest > -math.inf
-        else largest
-    )
+    if not largest > -math.inf:
+        return largest
+    return largest + math.log(np.exp(np.subtract(logs, largest)).sum())
 
 
 def log_of(values: NDArray | float) -> Floats:

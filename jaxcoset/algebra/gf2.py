@@ -104,11 +104,8 @@ def product(left: Bits, right: Bits) -> Bits:
     total = np.zeros((len(flat), rows.shape[1]), np.uint64)
     groups = max(1, _PASSING_LIMBS // (256 * rows.shape[1]))
     for first in range(0, choices.shape[1], groups):
-        _add_chosen(
-            total,
-            _tables(rows[8 * first : 8 * (first + groups)]),
-            choices[:, first : first + groups],
-        )
+        tables = _tables(rows[8 * first : 8 * (first + groups)])
+        _add_chosen(total, tables, choices[:, first : first + groups])
     return unpack(total, columns).reshape(*left.shape[:-1], columns)
 
 

@@ -239,19 +239,13 @@ def layout_of(rows: int, depth: int) -> Layout:
     ends = np.array([head[-1] if head else -1 for head in heads])
     padded = np.array([(*head, *[rows] * (depth - 1 - len(head))) for head in heads], np.int32)
     edges = np.unique(np.linspace(0, rows, 1 + (_BANDS if depth > 1 else 1)).round().astype(int))
-    bands = [
-        (start, stop, int(np.count_nonzero(ends < stop - 1)))
-        for start, stop in pairwise(edges.tolist())
-    ]
+    spans = pairwise(edges.tolist())
+    bands = [(start, stop, int(np.count_nonzero(ends < stop - 1))) for start, stop in spans]
     bands.append((rows, rows + 1, 1))
     head = np.concatenate([np.repeat(np.arange(met), stop - start) for start, stop, met in bands])
     last = np.concatenate([np.tile(np.arange(start, stop), met) for start, stop, met in bands])
-    return Layout(
-        padded.T,
-        tuple(bands),
-        np.vstack([padded[head].T, last]).astype(np.int32),
-        ends[head] < last,
-    )
+    prefixes = np.vstack([padded[head].T, last]).astype(np.int32)
+    return Layout(padded.T, tuple(bands), prefixes, ends[head] < last)
 
 
 @partial(jax.jit, static_argnames="bands")

@@ -66,11 +66,8 @@ def factors_of_cycle(length: int) -> tuple[int, ...]:
         factors = [
             one for whole, part in parts for one in (part, divided(whole, part)[0]) if one > 1
         ]
-    powers = next(
-        powers
-        for powers in (_powers_of_x(one, length) for one in sorted(factors))
-        if 1 not in powers[1:]
-    )
+    by_factor = (_powers_of_x(one, length) for one in sorted(factors))
+    powers = next(powers for powers in by_factor if 1 not in powers[1:])
 
     def vanishes(factor: int, exponent: int) -> bool:
         terms = (

@@ -37,11 +37,8 @@ def random_mean(metric: Metric, size: Size, eps: Probability) -> Decimal:
         for count in range(fewest, min(drawn, outside) + 1):
             total_ways += ways
             total += ways * power
-            ways = (
-                ways
-                * ((outside - count) * (drawn - count))
-                / ((count + 1) * (inside - drawn + count + 1))
-            )
+            ways *= (outside - count) * (drawn - count)
+            ways /= (count + 1) * (inside - drawn + count + 1)
             power *= x
         return x ** (copies * outside) * total / total_ways
 
@@ -66,9 +63,6 @@ def which_random_codes(metric: Metric, size: Size) -> str:
     """The codes that `random_mean` averages over, in words."""
     if not fits_table(size, metric):
         return "uniformly random codes"
-    spread = (
-        "distinct nonzero columns"
-        if size.n < 2**size.dimension
-        else "each nonzero column about equally often"
-    )
+    is_short = size.n < 2**size.dimension
+    spread = "distinct nonzero columns" if is_short else "each nonzero column about equally often"
     return f"random codes whose {'H' if size.parity_side else 'G'} has {spread}"

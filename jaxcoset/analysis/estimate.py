@@ -57,13 +57,8 @@ class Estimate(NamedTuple):
                 return Estimate.exact(value)
             lower, upper = sorted((function(self.lower), function(self.upper)))
             error = abs(function(self.value + self.error) - value)
-            return Estimate(
-                value,
-                lower,
-                upper,
-                error if self.evidence == Evidence.SAMPLED else upper - lower,
-                self.evidence,
-            )
+            spread = error if self.evidence == Evidence.SAMPLED else upper - lower
+            return Estimate(value, lower, upper, spread, self.evidence)
 
     def less(self, smaller: "Estimate") -> "Estimate":
         """The difference of two metrics. Where their digits cancel, it is only bounded."""
@@ -87,19 +82,12 @@ class Estimate(NamedTuple):
             if rest.lower >= _LEAST_EXACT_DIFFERENCE * whole:
                 return rest
             slack = whole * _EXACT_WIDTH
-            lower, upper = (
-                max(rest.lower - slack, Decimal(0)),
-                min(rest.upper + slack, Decimal(whole)),
-            )
+            lower = max(rest.lower - slack, Decimal(0))
+            upper = min(rest.upper + slack, Decimal(whole))
             if self.evidence == Evidence.SAMPLED:
                 return rest._replace(lower=lower, upper=upper)
-            return Estimate(
-                lower,
-                lower,
-                upper,
-                upper - lower,
-                weakest(self.evidence, Evidence.BOUNDED),
-            )
+            evidence = weakest(self.evidence, Evidence.BOUNDED)
+            return Estimate(lower, lower, upper, upper - lower, evidence)
 
     def within(self, other: "Estimate") -> "Estimate":
         """Narrowed by other limits on the same metric, which prevail where the two disagree."""
@@ -152,10 +140,8 @@ def most_advantage(k: int) -> Decimal:
 def certain_leak(bits: int, k: int) -> Leak:
     """The metrics when Eve always learns the same number of the k bits."""
     with precise.digits(DIGITS):
-        chi2, variation = (
-            Estimate.exact(most_advantage(bits)),
-            Estimate.exact(1 - Decimal(2) ** -bits),
-        )
+        chi2 = Estimate.exact(most_advantage(bits))
+        variation = Estimate.exact(1 - Decimal(2) ** -bits)
         wrong_guess = Estimate.exact(1 - Decimal(2) ** (bits - k))
     return Leak(
         Estimate.exact(bits),

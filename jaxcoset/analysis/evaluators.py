@@ -203,11 +203,8 @@ class NestedEvaluator:
     def outer(self) -> PlainEvaluator | None:
         """None if the outer code holds every word, and so leaks nothing."""
         generator = outer_generator(self.code)
-        return (
-            PlainEvaluator(CosetCode(generator), self.sampling)
-            if len(generator) < self.code.n
-            else None
-        )
+        is_whole_space = len(generator) == self.code.n
+        return None if is_whole_space else PlainEvaluator(CosetCode(generator), self.sampling)
 
     @property
     def lightest(self) -> Lightest:

@@ -52,11 +52,8 @@ def guarantee(
     """
     of_bits = [eve for eve in eves if not isinstance(eve, symbols.SymbolChannel)]
     if len(of_bits) < len(eves):
-        logs = [
-            symbols.log_mean_loss(eve, n, k, kappa)
-            for eve in eves
-            if isinstance(eve, symbols.SymbolChannel)
-        ]
+        of_symbols = [eve for eve in eves if isinstance(eve, symbols.SymbolChannel)]
+        logs = [symbols.log_mean_loss(eve, n, k, kappa) for eve in of_symbols]
         if of_bits:
             logs.append(guarantee(of_bits, n, k, kappa, is_uniform=False).log_mean)
         return Guarantee(log_sum(logs) + _LOG_ROUNDING)
@@ -110,11 +107,8 @@ def _log_variance(n: int, kappa: int, eps: Probability) -> float:
     weights, eta = np.arange(1, n + 1), float(1 - eps)
     others, room = n - weights, kappa - weights
     within = _log_at_least(others - room, others, float(eps))
-    beyond = (
-        room * _LN2
-        + others * math.log1p(-eta / 2)
-        + _log_at_least(room + 1, others, eta / (2 - eta))
-    )
+    log_tail = _log_at_least(room + 1, others, eta / (2 - eta))
+    beyond = room * _LN2 + others * math.log1p(-eta / 2) + log_tail
     log_gains = weights * precise.log_complement(eps) + np.logaddexp(within, beyond)
     return log_sum(log_choose(n, weights) + 2 * log_gains) - kappa * _LN2
 

@@ -123,11 +123,8 @@ class _Inference:
         if not self._is_counted and self._has_heavy_tail():
             upper = max(chi2.upper, self._concentrated_chi2())
             is_shown = chi2.evidence == Evidence.SAMPLED
-            chi2 = (
-                chi2._replace(upper=upper)
-                if is_shown
-                else Estimate.between(chi2.lower, upper, proven=False)
-            )
+            only_limits = Estimate.between(chi2.lower, upper, proven=False)
+            chi2 = chi2._replace(upper=upper) if is_shown else only_limits
             warnings = (
                 "rare patterns dominate chi2 and Eve's chance to guess: do not trust their "
                 "estimates or standard errors, which are likely far too low; the limits hold",
@@ -148,11 +145,8 @@ class _Inference:
         found = self._sum(gain)
         value, lower, upper = (ideal + part for part in (found.mean, found.lower, found.upper))
         rounding = self._rounding * value
-        lower, upper, error = (
-            max(lower - rounding, Decimal(0)),
-            upper + rounding,
-            found.error + rounding,
-        )
+        lower, upper = max(lower - rounding, Decimal(0)), upper + rounding
+        error = found.error + rounding
         if value <= LEAST_DEVIATIONS * error:
             return Estimate.between(lower, upper, proven=False)
         return Estimate(value, lower, upper, error, Evidence.SAMPLED)

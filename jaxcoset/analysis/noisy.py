@@ -70,11 +70,8 @@ def bracket_on(evaluator: PlainEvaluator | NestedEvaluator, channel: Channel) ->
 
 def _bracket(evaluator: PlainEvaluator | NestedEvaluator, matching: MatchingErasures) -> Leak:
     """Erasures are the least noisy channel of their chi2, and the most capable of their capacity."""
-    k, matched, degraded = (
-        evaluator.code.k,
-        evaluator.at(matching.chi2_eps),
-        evaluator.at(matching.guess_eps),
-    )
+    k = evaluator.code.k
+    matched, degraded = evaluator.at(matching.chi2_eps), evaluator.at(matching.guess_eps)
     plain = evaluator if isinstance(evaluator, PlainEvaluator) else evaluator.base
     most_capable = plain.at(matching.capacity_eps)
     least = most_capable.loss
@@ -130,11 +127,8 @@ def _plain_leak(evaluator: PlainEvaluator, channel: Channel, bracket: Leak) -> L
             warnings += ("the sample missed rare outputs that count in chi2: rely on the limits",)
     else:
         return bracket
-    return bracket._replace(
-        loss=_best(loss, bracket.loss),
-        total_variation=_best(variation, bracket.total_variation),
-        warnings=warnings,
-    )
+    loss, variation = _best(loss, bracket.loss), _best(variation, bracket.total_variation)
+    return bracket._replace(loss=loss, total_variation=variation, warnings=warnings)
 
 
 def _nested_leak(evaluator: NestedEvaluator, channel: Channel, bracket: Leak) -> Leak:

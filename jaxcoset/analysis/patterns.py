@@ -64,11 +64,8 @@ def _by_subspaces(code: CosetCode) -> NDArray:
         inside = histogram @ ways
         for rank in range(size.dimension + 1):
             if sets := inside[: rank + 1] @ ranks.inversion_weights(size.dimension, rank):
-                place = (
-                    (size.n - chosen, size.k - rank)
-                    if size.parity_side
-                    else (chosen, chosen - rank)
-                )
+                of_checks = size.n - chosen, size.k - rank
+                place = of_checks if size.parity_side else (chosen, chosen - rank)
                 counts[place] = sets
         ways = ways * (held - chosen) // (chosen + 1)
     return counts

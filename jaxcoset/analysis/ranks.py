@@ -120,10 +120,8 @@ def erasure_counts(n: int, eps: Probability) -> tuple[Integers, Floats]:
         return np.array([round(n * eps)]), np.ones(1)
     # Ratios out from the mode keep relative precision in the tails, and load no SciPy.
     mode, reach = min(int((n + 1) * eps), n), int(40 * math.sqrt(n * eps * (1 - eps))) + 400
-    above, below = (
-        np.arange(mode + 1, min(n, mode + reach) + 1),
-        np.arange(mode, max(0, mode - reach), -1),
-    )
+    above = np.arange(mode + 1, min(n, mode + reach) + 1)
+    below = np.arange(mode, max(0, mode - reach), -1)
     erased, seen = float(eps), float(1 - eps)
     rising = np.cumprod((n - above + 1) / above * erased / seen)
     falling = np.cumprod(below / (n - below + 1) * seen / erased)

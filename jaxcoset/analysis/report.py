@@ -155,9 +155,8 @@ class Report(Shown, Picklable, Generic[Measured]):
     lightest_weight: int | None
     lightest_weight_is_proven: bool
     _gap_evidence: Evidence = field(repr=False)
-    _evaluator: Evaluator | None = field(
-        default=None, repr=False
-    )  # lets a plot draw other channels
+    # It lets a plot draw other channels.
+    _evaluator: Evaluator | None = field(default=None, repr=False)
 
     @property
     def evidence(self) -> dict[str, Evidence]:
@@ -329,13 +328,15 @@ def report_of(
 
         names = [name for name in METRIC_NAMES if any(name in one.errors for one in each)]
         found = {name: shaped([entry(one, name) for one in each]) for name in names}
-        return (
-            found
-            if gap.evidence == Evidence.EXACT
-            else found | {"achievability_gap": float(of_gap)}
-        )
+        if gap.evidence != Evidence.EXACT:
+            found["achievability_gap"] = float(of_gap)
+        return found
 
+    notes = [f"at {label_of(eve)}, {text}" for eve in measured for text in measured[eve].warnings]
+    if isinstance(evaluator, FrameEvaluator):
+        notes += frame_notes(evaluator.code, evaluator.origin)
     profile = evaluator.profile
+    hierarchy = None if profile is None else ranks.generalized_hamming_weights(profile)
     return Report(
         n=code.n,
         k=code.k,
@@ -347,21 +348,10 @@ def report_of(
         standard_errors=gathered("errors", gap.error),
         lower_bounds=gathered("lower_bounds", gap.lower),
         upper_bounds=gathered("upper_bounds", gap.upper),
-        warnings=tuple(
-            f"at {label_of(channel)}, {text}"
-            for channel, metrics in measured.items()
-            for text in metrics.warnings
-        )
-        + (
-            frame_notes(evaluator.code, evaluator.origin)
-            if isinstance(evaluator, FrameEvaluator)
-            else ()
-        ),
+        warnings=tuple(notes),
         lightest_weight=evaluator.lightest.weight,
         lightest_weight_is_proven=evaluator.lightest.is_proven,
-        generalized_hamming_weights=None
-        if profile is None
-        else ranks.generalized_hamming_weights(profile),
+        generalized_hamming_weights=hierarchy,
         weight_distribution=evaluator.weight_distribution(),
         _each=each,
         _gap_evidence=gap.evidence,
@@ -415,11 +405,8 @@ def _falling(metric: Estimate) -> Estimate:
     """Cautious about a metric that falls as the leak rises. It has no logarithm to keep tiny values."""
     if metric.upper and metric.upper < _LEAST_FLOAT:
         metric = Estimate.between(Decimal(0), _LEAST_FLOAT, proven=metric.is_proven)
-    return (
-        metric._replace(value=metric.lower)
-        if metric.evidence in (Evidence.BOUNDED, Evidence.LIMITS)
-        else metric
-    )
+    has_only_limits = metric.evidence in (Evidence.BOUNDED, Evidence.LIMITS)
+    return metric._replace(value=metric.lower) if has_only_limits else metric
 
 
 def _enter(metrics: MetricValues, name: str, estimate: Estimate) -> None:
@@ -429,10 +416,8 @@ def _enter(metrics: MetricValues, name: str, estimate: Estimate) -> None:
     for key, form in forms.items():
         metrics.values[key], metrics.evidence[key] = form(estimate.value), estimate.evidence
         if estimate.evidence != Evidence.EXACT:
-            metrics.lower_bounds[key], metrics.upper_bounds[key] = (
-                form(estimate.lower),
-                form(estimate.upper),
-            )
+            metrics.lower_bounds[key] = form(estimate.lower)
+            metrics.upper_bounds[key] = form(estimate.upper)
     if estimate.evidence == Evidence.EXACT:
         return
     metrics.errors[name] = float(estimate.error)
@@ -495,9 +480,8 @@ def _cells(name: str, metrics: MetricValues, k: int) -> tuple[str, str]:
         return lead + shown(metrics.values, 10), Evidence.EXACT
     lower, upper = shown(metrics.lower_bounds, 4), shown(metrics.upper_bounds, 4)
     if evidence == Evidence.SAMPLED:
-        return lead + shown(metrics.values, 6) + _spread(
-            name, metrics
-        ), f"sampled, 95% limits {lower} to {upper}"
+        estimate = lead + shown(metrics.values, 6) + _spread(name, metrics)
+        return estimate, f"sampled, 95% limits {lower} to {upper}"
     if lead:
         return f"> {lead}{upper}", _LIMITS_ONLY[evidence]
     if is_falling:

@@ -21,30 +21,6 @@ from jaxcoset.metrics import METRICS
 from jaxcoset.page import Table, as_text, number, printable
 from jaxcoset.symbols import parsed_eve
 
-_FIELDS = (
-    "metric",
-    "value",
-    "value_evidence",
-    "lower_bound",
-    "random_mean",
-    "log2_value",
-    "log2_lower_bound",
-    "log2_random_mean",
-    "optimal",
-    "loss_bound",
-    "log2_loss_bound",
-    "evidence",
-    "shortest_possible",
-    "bob",
-    "error_bound",
-    "error_evidence",
-    "interrupted",
-    "risk",
-    "outer",
-    "ideal_length",
-    "min_entropy_loss_bound",
-)
-
 
 def design(
     n: Annotated[int | None, Option("--n", help="The length of a word, in bits.")] = None,
@@ -142,7 +118,7 @@ def design(
         out = out and _unused_name(out)
     notes = write_file(found.code, out, write_parity_check) if out else []
     if as_json:
-        fields = {name: getattr(found, name) for name in _FIELDS}
+        fields = output.public_fields(found, "code", "eps", "eve", "trace")
         saving = {
             "frame": frame_of(found.code),
             "provenance": found.code.provenance,
@@ -234,8 +210,7 @@ def compare(
             | {"evidence": table.evidence.get(row.name, "exact")}
             for row in table.rows
         ]
-        fields = {name: value for name, value in vars(table).items() if not name.startswith("_")}
-        output.print_json(fields | {"rows": rows})
+        output.print_json(output.public_fields(table) | {"rows": rows})
     else:
         print(table)
     if plot:
@@ -266,14 +241,7 @@ def catalogue(
     if out:
         jc.write_code(entries[0].code, out, write_parity_check)
     if as_json:
-        output.print_json(
-            {
-                "codes": [
-                    {name: value for name, value in vars(entry).items() if name[0] != "_"}
-                    for entry in entries
-                ]
-            }
-        )
+        output.print_json({"codes": [output.public_fields(entry) for entry in entries]})
         return
     rows = [
         [

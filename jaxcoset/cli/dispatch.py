@@ -58,9 +58,8 @@ def dispatch(arguments: Sequence[str]) -> int:
         return INTERRUPTED
     except (BrokenPipeError, SystemExit) as error:
         # Typer turns a broken pipe into an exit.
-        if not isinstance(
-            error.__context__ if isinstance(error, SystemExit) else error, BrokenPipeError
-        ):
+        cause = error.__context__ if isinstance(error, SystemExit) else error
+        if not isinstance(cause, BrokenPipeError):
             raise
         _drop_output()
         return 0  # the reader has what it wanted
@@ -96,9 +95,8 @@ def _one_eps_each(arguments: Sequence[str]) -> list[str]:
     """Rewrite `--eps A B` as `--eps A --eps B`, since Typer's options take a fixed number of values."""
     rewritten: list[str] = []
     for argument in arguments:
-        follows_a_rate = rewritten[-2:-1] == ["--eps"] or "".join(rewritten[-1:]).startswith(
-            "--eps="
-        )
+        previous = "".join(rewritten[-1:])
+        follows_a_rate = rewritten[-2:-1] == ["--eps"] or previous.startswith("--eps=")
         if follows_a_rate and _is_number(argument):
             rewritten.append("--eps")
         rewritten.append(argument)

@@ -130,11 +130,8 @@ def simulate(
     ]
     label = label_of(channel)
     where = f"On {label}" if label == str(channel) else f"At {label}"
-    page: Page = [
-        "",
-        f"{where}, Eve guessed {played.successes} of {played.trials} messages.",
-        Table(rows),
-    ]
+    guessed = f"{where}, Eve guessed {played.successes} of {played.trials} messages."
+    page: Page = ["", guessed, Table(rows)]
     for one, run in zip(bobs, each, strict=False):
         rows = [
             ["his error rate", f"{run.bob_error_rate:.6g}"],

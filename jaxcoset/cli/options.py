@@ -144,11 +144,8 @@ def check_out(out: Path | None, size: Size, parity_check: bool) -> None:
         rows = size.k if parity_check else size.kappa
         if rows * size.n > _MOST_PLAIN_ENTRIES:
             is_large_side = rows > size.dimension
-            other = (
-                f", or {'drop' if parity_check else 'add'} --write-parity-check"
-                if is_large_side
-                else ""
-            )
+            remedy = f", or {'drop' if parity_check else 'add'} --write-parity-check"
+            other = remedy if is_large_side else ""
             raise InputError(
                 f"{out}: the {rows} x {size.n} matrix is too large; save as {NATIVE_SUFFIX}{other}"
             )

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from jaxcoset.channels import Channel
@@ -19,6 +20,12 @@ if TYPE_CHECKING:
 def print_json(record: dict[str, Any]) -> None:
     """Print one object. A number that JSON cannot hold becomes null."""
     print(json.dumps(_plain(record), allow_nan=False))
+
+
+def public_fields(result: Any, *left_out: str) -> dict[str, Any]:
+    """The fields of a dataclass, by name."""
+    names = (field.name for field in fields(result) if not field.name.startswith("_"))
+    return {name: getattr(result, name) for name in names if name not in left_out}
 
 
 def print_notes(notes: Sequence[str], *, as_json: bool = False) -> None:

@@ -204,11 +204,10 @@ def _words(source: Path | None, n: int, unpacked: bool) -> Iterator["NDArray"]:
     from jaxcoset.algebra.bits import as_bits
 
     for rows in _rows(source, n if unpacked else -(-n // 8), "u1", n):
-        yield (
-            as_bits("with --unpacked, the input", rows)
-            if unpacked
-            else np.unpackbits(rows, axis=1, count=n)
-        )
+        if unpacked:
+            yield as_bits("with --unpacked, the input", rows)
+        else:
+            yield np.unpackbits(rows, axis=1, count=n)
 
 
 def _write(out: Path | None, chunks: Iterable[bytes], *, all_or_nothing: bool = False) -> None:

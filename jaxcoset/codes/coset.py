@@ -154,11 +154,8 @@ class CosetCode(SecrecyCode):
 
     def __getstate__(self) -> dict[str, Any]:
         # The tables are large, and quick to build again.
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if not isinstance(value, gf2.Multiplier)
-        }
+        state = vars(self).items()
+        return {name: value for name, value in state if not isinstance(value, gf2.Multiplier)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickles and copies bring their arrays back writable.

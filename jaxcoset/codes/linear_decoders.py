@@ -47,11 +47,8 @@ def fill_erasures(outer: SystematicForm, bits: Bits, is_seen: Flags) -> tuple[Bi
         is_checked = packed.unpack(np.asarray(moved.in_window), checks)
         is_consistent = ~((rest ^ known[:, rows:]) & is_checked).any(axis=1)
         unseen = np.bitwise_or.reduce(limbs * moved.vanishes[:, None, :], axis=2)
-        return (
-            messages,
-            is_consistent,
-            ~packed.unpack(unseen, checks + outer.k)[:, checks:].any(axis=1),
-        )
+        is_determined = ~packed.unpack(unseen, checks + outer.k)[:, checks:].any(axis=1)
+        return messages, is_consistent, is_determined
 
     parts = thread_map(decode, batches(len(bits), _BATCH_LIMBS // matrix.size))
     messages, is_consistent, is_determined = (

@@ -160,11 +160,8 @@ class NestedCode(SecrecyCode):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The decoders are built anew, so that a pickle does not depend on them.
-        return (
-            type(self),
-            (self.base_generator, self.message_generator),
-            {"_provenance": self._provenance, "_stated_outer": self._stated_outer},
-        )
+        state = {"_provenance": self._provenance, "_stated_outer": self._stated_outer}
+        return type(self), (self.base_generator, self.message_generator), state
 
     def _words(self, messages: Bits, random_bits: Bits) -> Bits:
         return self._encoder(joined(random_bits, messages))
@@ -192,11 +189,8 @@ class NestedCode(SecrecyCode):
     @cached_property
     def _outer(self) -> OuterCode:
         """Only a user's own matrices need to be recognised."""
-        return (
-            self._stated_outer
-            or recognised_bch(self._form)
-            or RandomOuter(self.n, len(self._generator))
-        )
+        known = self._stated_outer or recognised_bch(self._form)
+        return known or RandomOuter(self.n, len(self._generator))
 
 
 Code = CosetCode | NestedCode

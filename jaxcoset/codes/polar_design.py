@@ -136,10 +136,10 @@ class PolarOuter:
         if ideal <= least or not _can_simulate(n, need):
             return proven
         places = range(ideal - least)
-        return (
-            _simulated(lambda place: _for_list(n, ideal - place, need), places, places.stop, need)
-            or proven
+        found = _simulated(
+            lambda place: _for_list(n, ideal - place, need), places, places.stop, need
         )
+        return found or proven
 
     @classmethod
     def shortest(cls, need: Reliability, is_enough: IsEnough, lengths: range) -> Rated | None:
@@ -173,10 +173,8 @@ class PolarOuter:
         if not can_simulate or n == ideal:
             return proven
         stop = min(n, lengths.stop)
-        return (
-            _simulated(lambda n: _for_list(n, needed(n), need), range(ideal, n), stop, need)
-            or proven
-        )
+        found = _simulated(lambda n: _for_list(n, needed(n), need), range(ideal, n), stop, need)
+        return found or proven
 
     @classmethod
     def from_record(cls, record: dict[str, Any], n: int, dimension: int) -> Self:
@@ -281,19 +279,15 @@ def _first_with_spare(spare: Callable[[int], int], start: int, stop: int) -> int
         # A position adds at most one reliable input. Each try moves a tenth of the way at least.
         farthest = min(meets - 1, 2 * fails)
         margin = (meets - fails) // 10 if meets < stop else 0
-        n = min(
-            max(math.ceil(foretold(lack, 0.5, 1e-3, 1)), fails + 1 + margin),
-            max(farthest - margin, fails + 1),
-        )
+        n = max(math.ceil(foretold(lack, 0.5, 0.001, 1)), fails + 1 + margin)
+        n = min(n, max(farthest - margin, fails + 1))
         lack[n] = -spare(n) - 0.5
 
 
 def _can_simulate(n: int, need: Reliability) -> bool:
     shortest, longest = _SIMULATED_LENGTHS
-    return (
-        need.error * need.effort >= _LEAST_SIMULATED_ERROR
-        and shortest <= n <= longest * need.effort
-    )
+    is_frequent = need.error * need.effort >= _LEAST_SIMULATED_ERROR
+    return is_frequent and shortest <= n <= longest * need.effort
 
 
 def _for_list(n: int, dimension: int, need: Reliability) -> PolarCode | None:
@@ -340,11 +334,8 @@ def _input_errors(
     matching: Matching, quantiser: Quantiser, bob: Channel, tie_share: float, negligible: float
 ) -> Floats:
     once = channel_density(bob, quantiser.step)
-    densities = [
-        certain_density(matching.unsent_llr),
-        once,
-        of_total(once[None], once[None])[0],
-    ]
+    twice = of_total(once[None], once[None])[0]
+    densities = [certain_density(matching.unsent_llr), once, twice]
     times_sent = np.bincount(matching.sent, minlength=matching.length)
     wrong, tied = input_errors(np.array(densities), times_sent, negligible)
     return np.where(matching.unsent, np.inf, wrong + tie_share * tied)
@@ -354,10 +345,8 @@ def _quantiser(n: int, bob: Channel, error: float) -> Quantiser:
     """The range of the median is as narrow as true LLRs allow."""
     usual = llr_law(bob).usual
     step = min(max(llr_law(bob).step, (_HEADROOM - math.log(error)) / SATURATION), usual)
-    quantiser, factor = (
-        Quantiser(step, usual / _MEDIAN_RANGE, usual, usual * _MEDIAN_RANGE),
-        _MEDIAN_RANGE,
-    )
+    factor = _MEDIAN_RANGE
+    quantiser = Quantiser(step, usual / factor, usual, usual * factor)
     while _rescaling(n, quantiser, bob) > _SLACK * error and factor < 1 / error:
         factor *= _MEDIAN_WIDENING
         quantiser = quantiser._replace(least_median=usual / factor, most_median=usual * factor)
@@ -507,10 +496,8 @@ def first_reliable(
         count = (
             Count(1, 1) if code is None else count_errors(code, need.bob, most, pilots_rng, update)
         )
-        tried, excess[place] = (
-            place,
-            math.log((count.errors + 0.5) / count.words / (_AIM * need.error)),
-        )
+        tried = place
+        excess[place] = math.log((count.errors + 0.5) / count.words / (_AIM * need.error))
         place = min(
             max(math.ceil(foretold(excess, fall, fall, 2 * fall)), places.start), places.stop
         )
@@ -524,13 +511,8 @@ def first_reliable(
             break
         if (code := code_at(place)) is not None:
             # With this many errors the run cannot pass, so stopping there changes no verdict.
-            count = count_errors(
-                code,
-                need.bob,
-                Count(_FINAL_WORDS, words),
-                final_rng,
-                part(need.update, _PILOTS_SHARE, 1),
-            )
+            update = part(need.update, _PILOTS_SHARE, 1)
+            count = count_errors(code, need.bob, Count(_FINAL_WORDS, words), final_rng, update)
             if (
                 count.errors < _FINAL_WORDS
                 and (limit := count.upper_limit(false_pass)) <= need.error

@@ -148,8 +148,5 @@ def _of_parents(values: Array, parents: Array) -> Array:
     """Each path's values [length, size, batch] are those of its parent [paths, batch]."""
     batch = parents.shape[1]
     columns = parents * batch + jnp.arange(batch, dtype=jnp.int32)[None]
-    return (
-        values.reshape(len(values), -1)
-        .at[:, columns]
-        .get(mode="promise_in_bounds", wrap_negative_indices=False)
-    )
+    chosen = values.reshape(len(values), -1).at[:, columns]
+    return chosen.get(mode="promise_in_bounds", wrap_negative_indices=False)

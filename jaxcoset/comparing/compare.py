@@ -220,10 +220,8 @@ def _designs(request: Request, size: Size, progress: bool) -> Iterator[tuple[str
     if fits_table(size, request.metric):
         share = _descent_effort(request.problem(size.n))
         descent = replace(request, method="descent", effort=request.effort * share)
-        yield (
-            "descent (coarse step)" if share < 1 else "descent",
-            design_for(descent, progress).code,
-        )
+        name = "descent (coarse step)" if share < 1 else "descent"
+        yield name, design_for(descent, progress).code
 
 
 def _random_sample(problem: Problem, seed: int, progress: bool) -> list[Decimal]:
@@ -298,17 +296,12 @@ def _references(request: Request, size: Size) -> Iterator[tuple[str, str, Decima
     (eve,), metric = request.eves, request.metric.name
     if eve == Erasure(size.k / size.n):
         row = published_rows().get((metric, size.kappa, size.n), {})
-        yield from (
-            (name, "published", Decimal(row[column]))
-            for column, name in _PUBLISHED_NAMES.items()
-            if column in row
-        )
+        for column, name in _PUBLISHED_NAMES.items():
+            if column in row:
+                yield name, "published", Decimal(row[column])
     for bound in bounds(size.n, size.kappa, eve=eve):
         if bound.metric == metric:
             with precise.digits(30):
-                value = (
-                    Decimal(bound.value)
-                    if 0 < bound.value < math.inf
-                    else Decimal(2) ** Decimal(bound.log2_value)
-                )
+                fits_float = 0 < bound.value < math.inf
+                value = Decimal(bound.value) if fits_float else 2 ** Decimal(bound.log2_value)
             yield bound.name, "lower bound" if bound.proven else "approximation", value

@@ -149,18 +149,14 @@ def compare_optimizers(
         if (paths.converged | np.isnan(paths.q[:, 0])).all():
             break
 
-    of_checks = parity_check or getattr(objective, "func", objective) in (
-        parity_check_chi2,
-        flip_information,
-    )
+    function = getattr(objective, "func", objective)
+    of_checks = parity_check or function in (parity_check_chi2, flip_information)
     row_of = partial(_row, surrogate_for(objective), n, eps, of_checks)
     rows = [
         row_of(name, np.asarray(paths.history), seconds) for name, (paths, seconds) in runs.items()
     ]
-    drawn = [
-        columns.random_counts(n, kappa, np.random.default_rng(seed))[1:] / n
-        for seed in range(seeds)
-    ]
+    streams = map(np.random.default_rng, range(seeds))
+    drawn = [columns.random_counts(n, kappa, rng)[1:] / n for rng in streams]
     rows.append(row_of(RANDOM, np.array(drawn)[:, None], 0.0))
     gradients = np.minimum(np.arange(every, steps + every, every), steps)
     return OptimizerComparison(
@@ -203,19 +199,13 @@ def _row(
     # Good codes differ by less than float32 can tell.
     with jax.enable_x64(True):
         both = np.vstack([shares / shares.sum(axis=1, keepdims=True), list(map(corner, shares))])
-        values = _values(
-            surrogate,
-            both,
-            np.float64(n),
-            np.asarray(eps) if isinstance(eps, list) else eps,
-        )
+        rates = np.asarray(eps) if isinstance(eps, list) else eps
+        values = _values(surrogate, both, np.float64(n), rates)
         relaxed, rounded = np.array(values).reshape(2, *history.shape[:2])
     has_failed = np.isnan(history[:, -1, 0])
     final = np.where(has_failed, np.inf, rounded[:, -1])
-    code = (
-        None
-        if has_failed.all()
-        else round_to_code(corner(history[final.argmin(), -1]), n, parity_check=of_checks)
-    )
+    code = None
+    if not has_failed.all():
+        code = round_to_code(corner(history[final.argmin(), -1]), n, parity_check=of_checks)
     best, median = float(final.min()), float(np.median(final))
     return OptimizerRow(name, best, median, seconds, code, int(has_failed.sum()), relaxed, rounded)

@@ -45,9 +45,8 @@ _STEEPNESS_SPREAD, _RATE_SPREAD = 0.3, 0.45  # the deviations of their logarithm
 # decide, which takes a steeper enumerator and a higher rate. Past 5/16 of all points, most runs are so.
 _AFFINE_STEEPNESS, _AFFINE_RATE = 2.0, 3.0
 _DENSE_SHARE, _AFFINE_SHARE_OF_DENSE, _AFFINE_SHARE = 0.32, 0.85, 0.15
-_LEAST_WARM_RATE = (
-    0.2  # a run that starts from a good code takes from this share of the rate to all
-)
+# A run that starts from a good code takes between this share of the rate and all of it.
+_LEAST_WARM_RATE = 0.2
 _START_NOISE = 0.15  # parts the entries of an orbit, once they are free
 _TIED_STEPS, _LONG_TIED_STEPS, _FREE_STEPS, _WARM_STEPS = 80, 300, 300, 120
 _WARM_STAGES = 3
@@ -83,7 +82,7 @@ _BUDGETS = {
     13: Budget((32, 64, 128, 256), 3000, 64, 6, 8),
     14: Budget((64, 128, 256, 512), 3000, 40, 2, 6),
     16: Budget((128, 256, 512), 2000, 32, 1, 4),
-    18: Budget((256, 512, 1024), 800, 16, 0, 1),
+    18: Budget((256, 512, 1024), 400, 8, 0, 1),
 }
 
 
@@ -161,9 +160,8 @@ def run_batch(
         return state._replace(rounds=state.rounds + 1, memory=runs)
 
     # Only the end of a run is turned into a q, by the host.
-    return advance(
-        next_state, SolverState(jnp.zeros(0), first, jnp.bool_(False), runs), last
-    ).memory
+    start = SolverState(jnp.zeros(0), first, jnp.bool_(False), runs)
+    return advance(next_state, start, last).memory
 
 
 class _Run(NamedTuple):

@@ -277,11 +277,8 @@ def _checked_record_every(solver: Solver, record_every: int | None) -> int | Non
     """The rounds between snapshots, if they fit in memory."""
     if record_every is not None:
         record_every = checks.whole_number("record_every", record_every, 1, 2**30)
-        checks.matrix_size(
-            solver._most_rounds // record_every,
-            2**solver._kappa,
-            "the history (raise record_every)",
-        )
+        snapshots = solver._most_rounds // record_every
+        checks.matrix_size(snapshots, 2**solver._kappa, "the history (raise record_every)")
     return record_every
 
 

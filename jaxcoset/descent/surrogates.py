@@ -160,11 +160,9 @@ class _LossSurrogate:
                 wide, n, eps = (part.astype(jnp.float64) for part in (q, n, eps))
                 return equivocation_loss(wide / wide.sum(), n, eps, self.backend).astype(q.dtype)
 
-        return (
-            equivocation_loss(q, n, eps, self.backend)
-            if q.dtype == jnp.float64
-            else in_float64(q, n, eps)
-        )
+        if q.dtype == jnp.float64:
+            return equivocation_loss(q, n, eps, self.backend)
+        return in_float64(q, n, eps)
 
     def _scaled(self, filled: Array, box: Box, eps: Array) -> Array:
         loss_arguments(filled, box.n, eps, self.backend)

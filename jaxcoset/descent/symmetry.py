@@ -152,11 +152,8 @@ def _transposed(images: Integers) -> Integers:
 @cache
 def _degree_of_order(dimension: int) -> dict[int, int]:
     """For each odd order, the smallest field up to GF(2^dimension) that has an element of it."""
-    return {
-        order: degree
-        for degree in range(dimension, 0, -1)
-        for order in fields.divisors(2**degree - 1)
-    }
+    degrees = range(dimension, 0, -1)
+    return {order: degree for degree in degrees for order in fields.divisors(2**degree - 1)}
 
 
 @cache

@@ -48,11 +48,9 @@ class RandomDraw:
             drawn = self._candidate
             evaluator = evaluator_of(drawn.code, Sampling(None, request.seed, update))
             measured = measured_promise(request, evaluator)
-            least = (
-                measured.bound
-                if request.is_min_entropy
-                else evaluator.at(request.hardest_eps).loss.lower
-            )
+            least = measured.bound
+            if not request.is_min_entropy:
+                least = evaluator.at(request.hardest_eps).loss.lower
             if least <= drawn.promise.bound:
                 # A stated leak or risk is promised by the draw, whose odds are better than a sample's.
                 takes_samples = request.leak is None and request.accepts_samples

@@ -100,15 +100,13 @@ def fitted_link(request: Request, update: Update) -> tuple[Request, Rated]:
     """The outer code of the greatest dimension at the stated length, and the most message bits that it hides."""
     assert request.n is not None
     # The random bits are not known yet, so the error bound must not count on any.
-    n, outer = (
-        request.n,
-        _widest_outer_code(request, _need_of(request, update)._replace(k=request.n)),
-    )
+    n = request.n
+    outer = _widest_outer_code(request, _need_of(request, update)._replace(k=n))
     dimension, is_uniform = (outer.code.dimension, outer.code.is_uniform) if outer else (1, False)
-    k = (
-        least_where(lambda k: not _is_enough(replace(request, k=k), is_uniform, n, dimension), 1)
-        - 1
+    too_many = least_where(
+        lambda k: not _is_enough(replace(request, k=k), is_uniform, n, dimension), 1
     )
+    k = too_many - 1
     if outer is None or not k:
         raise out_of_reach(request, "")
     return replace(request, k=k), outer
@@ -194,11 +192,9 @@ def outer_code_for(request: Request, update: Update = ignore) -> Rated:
 
     best = _shortest_outer_code(request, need)
     if best is None:
-        room = (
-            f"an ideal one would need about n = {ideal}"
-            if ideal
-            else f"for k = {k} and Bob on {request.bob}"
-        )
+        room = f"for k = {k} and Bob on {request.bob}"
+        if ideal:
+            room = f"an ideal one would need about n = {ideal}"
         raise InputError(
             f"the link is possible, but is past the limit of n = {longest} with a "
             f"{' or '.join(family.family for family in families)} outer code ({room}): {_remedy(request)}"

@@ -99,10 +99,8 @@ def checked_request(
                 "drop leak, bob, fec and metric"
             )
         checked_metric(metric)
-        leak, metric = (
-            checks.real_number("min_entropy_loss", min_entropy_loss, 0, math.inf),
-            "guess_probability",
-        )
+        leak = checks.real_number("min_entropy_loss", min_entropy_loss, 0, math.inf)
+        metric = "guess_probability"
     if fec is not None:
         fec = checks.frame("fec", fec)
         if any(value is not None for value in (n, kappa, bob, error)) or method in GRADIENT_METHODS:
@@ -154,21 +152,13 @@ def checked_request(
     if fec is not None and request.leak is not None:
         from jaxcoset.designing.frames import fitted_k
 
-        return replace(
-            request,
-            k=fitted_k(
-                request.eves, fec, request.leak, request.risk, None if k is None else request.k
-            ),
-        )
+        wanted = None if k is None else request.k
+        return replace(request, k=fitted_k(request.eves, fec, request.leak, request.risk, wanted))
     if request.n is not None:
         check_size(request, size or Size(request.n, request.n - 1))
     elif request.method in GRADIENT_METHODS:
-        check_table(
-            Size(2 * request.k, request.k),
-            request.metric,
-            f'method "{request.method}"',
-            "use the search",
-        )
+        job = f'method "{request.method}"'
+        check_table(Size(2 * request.k, request.k), request.metric, job, "use the search")
     return request
 
 
@@ -190,12 +180,8 @@ def check_size(request: Request, size: Size) -> None:
             f"{limits.TABLE_DIMENSION}; got n = {size.n}, kappa = {size.kappa} and k = {size.k}"
         )
     if request.method in GRADIENT_METHODS:
-        check_table(
-            size,
-            request.metric,
-            f'method "{request.method}" with metric {request.metric.name}',
-            "use the search",
-        )
+        job = f'method "{request.method}" with metric {request.metric.name}'
+        check_table(size, request.metric, job, "use the search")
 
 
 def _check_bob(request: Request) -> None:

@@ -139,14 +139,10 @@ class Design(Shown, Picklable, Generic[Made]):
     def _measured(self) -> _Value:
         if self._exact_value is not None:
             return _Value(self._exact_value, Evidence.EXACT)
-        each = [
-            metric_of(self.metric, leak_of(self._evaluated(), eve), self.code.k)
-            for eve in each_of(self.eve)
-        ]
-        return _Value(
-            sums.geometric_mean([one.value for one in each]),
-            weakest(*(one.evidence for one in each)),
-        )
+        leaks = [leak_of(self._evaluated(), eve) for eve in each_of(self.eve)]
+        each = [metric_of(self.metric, leak, self.code.k) for leak in leaks]
+        evidence = weakest(*(one.evidence for one in each))
+        return _Value(sums.geometric_mean([one.value for one in each]), evidence)
 
     def _evaluated(self) -> Evaluator:
         evaluator = self._evaluator or evaluator_of(
@@ -205,10 +201,8 @@ def _value_and_bound(request: Request, found: Promised) -> tuple[Decimal | None,
     """The metric if it was counted, what no code gets below, and whether the code is proven optimal."""
     if request.has_symbols:
         return None, request.metric.from_leak(Decimal(0), request.k), False
-    metric, problem = (
-        request.metric,
-        request.problem(request.fec[0] if request.fec else found.code.n),
-    )
+    metric = request.metric
+    problem = request.problem(request.fec[0] if request.fec else found.code.n)
     is_counted = problem.metric is metric and (metric.from_weights or request.is_on_erasures)
     value = (
         sums.goal_value(problem, found.terms) if found.terms is not None and is_counted else None
@@ -236,10 +230,8 @@ def _is_optimal(problem: Problem, found: Promised) -> bool:
 def random_mean_of(request: Request, n: int) -> Decimal:
     """The mean of the request's metric over random codes of a length."""
     metric, size = request.metric, Size(n, n - request.k)
-    means = [
-        averages.random_mean(metric, size, metric.eps_of(matching_erasures(eve)))
-        for eve in request.eves
-    ]
+    rates = [metric.eps_of(matching_erasures(eve)) for eve in request.eves]
+    means = [averages.random_mean(metric, size, eps) for eps in rates]
     return sums.combined_value(Problem(n, size.kappa, (), metric), means)
 
 
@@ -305,11 +297,9 @@ def design_page(found: Design, last_words: Sequence[str] = ()) -> Page:
 
 def _answers(found: Design) -> list[list[str]]:
     sent, capacity, asked = _bits_sent(found), _secrecy_capacity(found), found.code.provenance
-    shortest = (
-        f"no code for this leak is shorter than {found.shortest_possible}"
-        if found.shortest_possible
-        else ""
-    )
+    shortest = ""
+    if found.shortest_possible:
+        shortest = f"no code for this leak is shorter than {found.shortest_possible}"
     if found.ideal_length:
         shortest += f", and an ideal one for Bob too would have about {found.ideal_length}"
     hearing = "" if found.bob else " if Bob has no noise"
@@ -384,21 +374,15 @@ def _comparison(found: Design) -> Table:
         beside = "a tie" if is_tie else _beside(math.log2(published["best"] / found.value))
         rows.append(["best in Hunn and Harrison", number(published["best"]), beside])
     mean = number(found.random_mean, found.log2_random_mean)
-    return Table(
-        [
-            *rows,
-            ["mean of random codes", mean, f"over all {which_random_codes(metric, size)}"],
-            [
-                "lower bound",
-                number(found.lower_bound, found.log2_lower_bound),
-                "no code can do better",
-            ],
-        ]
-    )
+    rows.append(["mean of random codes", mean, f"over all {which_random_codes(metric, size)}"])
+    least = number(found.lower_bound, found.log2_lower_bound)
+    return Table([*rows, ["lower bound", least, "no code can do better"]])
 
 
 def _beside(bits: float) -> str:
     """How a figure that is 2^bits times this code's compares with it."""
+    if 7 <= bits < 30:
+        return f"{float(f'{2**bits:.3g}'):,.0f} times as much"
     if bits >= 1:
         return f"{number(2.0 ** min(bits, 1023), bits, 3)} times as much"
     percent = 100 * math.expm1(bits * math.log(2))

@@ -2,7 +2,7 @@
 
 import math
 from decimal import Decimal
-from itertools import cycle, islice, pairwise
+from itertools import chain, cycle, islice, pairwise, zip_longest
 
 import jax
 import numpy as np
@@ -115,12 +115,8 @@ class TableSearch:
 
     def _leaders(self, count: int) -> list[Candidate]:
         """Distinct codes: the `count` best for each beta, the best ones first."""
-        by_place = (
-            one
-            for place in range(count)
-            for pool in self._pools
-            for one in pool.best[place : place + 1]
-        )
+        rows = zip_longest(*(pool.best[:count] for pool in self._pools))
+        by_place = filter(None, chain.from_iterable(rows))
         return list({one.terms: one for one in by_place}.values())
 
     def _by_metric(self, candidate: Candidate) -> Candidate:
@@ -150,15 +146,11 @@ class TableSearch:
 
         for start, stop in pairwise(np.linspace(0, 1, _WAVES + 1)):
             leaders = self._leaders(batches * _WALKS // 2)
-            starts = [
-                (columns.counts_of(one.small_side) - reduction.fixed)[: 2**dimension]
-                for one in leaders
-            ]
+            all_counts = (columns.counts_of(one.small_side) for one in leaders)
+            starts = [(counts - reduction.fixed)[: 2**dimension] for counts in all_counts]
             if reduction is not self._reduction:
-                starts += [
-                    columns.random_counts(n, dimension, self._rng)
-                    for _ in range(batches * _WALKS // 2)
-                ]
+                fresh = range(batches * _WALKS // 2)
+                starts += [columns.random_counts(n, dimension, self._rng) for _ in fresh]
             starts = list(islice(cycle(starts), batches * _WALKS))
             tasks = [starts[first::batches] for first in range(batches)]
             for ends in seeded_map(walk, tasks, self._rng, part(update, start, stop)):

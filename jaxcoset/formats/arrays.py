@@ -98,11 +98,8 @@ def find_npz(content: bytes) -> list[Found]:
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     is_first_version = np.lib.format.read_magic(file) == (1, 0)
-    read = (
-        np.lib.format.read_array_header_1_0
-        if is_first_version
-        else np.lib.format.read_array_header_2_0
-    )
+    npy = np.lib.format
+    read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
     shape, _, dtype = read(file)
     file.seek(0)
     return shape, dtype

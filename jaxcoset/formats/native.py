@@ -113,10 +113,8 @@ def code_of(record: dict[str, Any]) -> Code:
         raise InputError(f'it holds a {kind} code, which cannot have "{stray[0]}": delete that key')
     if is_nested:
         k = checks.whole_number('"k"', record.get("k"), 1, n - kappa)
-        base, message = (
-            _matrix(record, "base_rows", kappa, n),
-            _matrix(record, "message_rows", k, n),
-        )
+        base = _matrix(record, "base_rows", kappa, n)
+        message = _matrix(record, "message_rows", k, n)
         nested = NestedCode(base, message, provenance=provenance)
         return inside(_outer_of(record["outer"], nested), nested) if "outer" in record else nested
     if record.get("k", n - kappa) != n - kappa:

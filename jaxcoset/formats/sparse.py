@@ -197,11 +197,8 @@ def read_market(text: str, banner: re.Match[str]) -> Bits:
         )
     sparse, pattern = kind[1] == "coordinate", kind[2] == "pattern"
     numbered = enumerate(text[banner.end() :].split("\n"), first)
-    lines = (
-        (number, tokens)
-        for number, line in numbered
-        if (tokens := tokens_of(re.split("[%#]", line)[0]))
-    )
+    uncommented = ((number, re.split("[%#]", line)[0]) for number, line in numbered)
+    lines = ((number, tokens) for number, line in uncommented if (tokens := tokens_of(line)))
     number, size = next(lines, (first, []))
     if len(size) != (3 if sparse else 2) or not all(map(_INDEX.fullmatch, size)):
         wanted = "rows, columns and entries" if sparse else "rows and columns"
@@ -223,10 +220,8 @@ def read_market(text: str, banner: re.Match[str]) -> Bits:
     if len(entries) < promised:
         raise InputError(f"line {number}: cut short after {len(entries)} of {promised} entries")
     clean = [f"%%MatrixMarket matrix {kind[1]} integer {kind[3]}", " ".join(size), *entries, ""]
-    return as_matrix(
-        "the matrix (where entries given twice add up)",
-        scipy.io.mmread(io.StringIO("\n".join(clean))),
-    )
+    summed = scipy.io.mmread(io.StringIO("\n".join(clean)))
+    return as_matrix("the matrix (where entries given twice add up)", summed)
 
 
 def _entry(number: int, tokens: list[str], limits: tuple[int, ...], pattern: bool) -> str:
@@ -296,11 +291,8 @@ def _block_row(line: Tokens, columns: int, size: int) -> Bits:
 def what_it_seems(text: str) -> str | None:
     """What a text that could not be read seems to be, and what to do, if that is plain."""
     lines = islice(re.sub(r"[\[\](){}]", " ", text[:_MOST_CHARACTERS]).split("\n"), _MOST_LINES)
-    rows = [
-        list(map(int, tokens))
-        for tokens in map(tokens_of, lines)
-        if tokens and all(map(_SIGNED.fullmatch, tokens))
-    ]
+    tokenised = filter(None, map(tokens_of, lines))
+    rows = [list(map(int, tokens)) for tokens in tokenised if all(map(_SIGNED.fullmatch, tokens))]
     length = _ranked_positions([number for row in rows for number in row])
     # Two rows of two may well be a small matrix that is not binary.
     if length and (length > _SHORTEST_SEQUENCE or len(rows[-1]) != 2):

@@ -63,10 +63,8 @@ class ShortTuning:
     most_orbits: int = 9  # of full length
     most_short_orbits: int = 3
     short_orbit_odds: float = 0.4  # for each one, and again if any is more than a fixed point
-    factor_spreads: tuple[float, ...] = (
-        0.99,
-        2.5,
-    )  # how far factors differ in how often they occur
+    # How far factors differ in how often they occur.
+    factor_spreads: tuple[float, ...] = (0.99, 2.5)
     bch_share: float = 0.25  # of cyclic codes
     free_share: float = 0.7  # of even orders, in which a repeated factor fills one block first
     families_per_batch: int = 8  # when new ones are tried
@@ -183,12 +181,8 @@ def _component(block: int, length: int) -> NDArray[np.float32]:
 def _shifts(orbits: tuple[int, ...]) -> NDArray:
     """Where each position comes from after each number of shifts, [order, n]."""
     starts, steps = np.cumsum((0, *orbits)), np.arange(orbits[0])[:, None]
-    return np.hstack(
-        [
-            start + (np.arange(length) - steps) % length
-            for start, length in zip(starts, orbits, strict=False)
-        ]
-    )
+    blocks = zip(starts, orbits, strict=False)
+    return np.hstack([start + (np.arange(length) - steps) % length for start, length in blocks])
 
 
 @cache
@@ -406,10 +400,8 @@ class Moves:
             chosen[walks, position] ^= 1
             frozen_until[walks, position] = step + SHORT.tabu_tenure
             is_better = biases[walks, position] < best_bias
-            best[is_better], best_bias[is_better] = (
-                chosen[is_better],
-                biases[walks, position][is_better],
-            )
+            best[is_better] = chosen[is_better]
+            best_bias[is_better] = biases[walks, position][is_better]
         column = gf2.product(self._generator, best[best_bias.argmin(), :, None])[:, 0]
         return column, (1 - float(best_bias.min())) / 2
 
@@ -497,9 +489,8 @@ class ShortSearch:
         if found.score < self._threshold(shape) and not any(
             found.light.lightest == other.light.lightest for other in pool
         ):
-            self._pools[shape] = sorted([*pool, found], key=lambda one: one.score)[
-                : self._kept(shape)
-            ]
+            ranked = sorted([*pool, found], key=lambda one: one.score)
+            self._pools[shape] = ranked[: self._kept(shape)]
             self._unmoved.append(found)
 
     def _kept(self, shape: Shape) -> int:
@@ -546,9 +537,8 @@ class ShortSearch:
         generators, origins = _batch(source, rng)
         if not origins:
             return []
-        best = np.argsort(self._screen.scores(generators, rng))[
-            : SHORT.batch // SHORT.second_rounds
-        ]
+        ranked = np.argsort(self._screen.scores(generators, rng))
+        best = ranked[: SHORT.batch // SHORT.second_rounds]
         scores = self._screen.scores(generators[best], rng)
         if self._projected(generators.shape[1:], scores.min()) > bar:
             return []
@@ -592,11 +582,9 @@ class ShortSearch:
         more_rows, longer = shape[0] - self._shape[0], shape[1] - self._shape[1]
         ways = []
         if more_rows:
-            ways += (
-                [moves.expurgated, moves.shortened]
-                if longer > -SHORT.shorter
-                else [moves.expurgated]
-            )
+            ways.append(moves.expurgated)
+            if longer > -SHORT.shorter:
+                ways.append(moves.shortened)
         if longer > more_rows or (longer == 0 and not more_rows):
             ways.append(moves.punctured)
         if longer <= more_rows:

@@ -106,9 +106,8 @@ def walk(starts: tuple[Array, Array], beta: Array, steps: Array) -> Array:
     """Walk from each of (counts [walks, 2**d], seeds [walks]), and return each walk's best counts."""
     step_all = jax.vmap(step, (0, None, None))
     first = jax.vmap(init)(*starts)
-    return lax.fori_loop(
-        0, steps, lambda time, state: step_all(state, time, beta), first
-    ).best_counts
+    last = lax.fori_loop(0, steps, lambda time, state: step_all(state, time, beta), first)
+    return last.best_counts
 
 
 def lowest_by_lane(costs: Array) -> tuple[Array, Array]:
@@ -119,15 +118,13 @@ def lowest_by_lane(costs: Array) -> tuple[Array, Array]:
     lanes = min(_CANDIDATES, costs.size)
     rows = costs.size // lanes
     # With the row written over the last bits of the cost, one plain minimum finds both.
-    bits = lax.bitcast_convert_type(jnp.minimum(costs + _OFF_ZERO, _FORBIDDEN), jnp.int32).reshape(
-        rows, lanes
-    )
+    finite = jnp.minimum(costs + _OFF_ZERO, _FORBIDDEN)
+    bits = lax.bitcast_convert_type(finite, jnp.int32).reshape(rows, lanes)
     tagged = (bits & -rows) | jnp.arange(rows, dtype=jnp.int32)[:, None]
     lowest = lax.bitcast_convert_type(tagged, jnp.float32).min(axis=0)
     row = lax.bitcast_convert_type(lowest, jnp.int32) & (rows - 1)
-    return jnp.where(lowest < _FORBIDDEN / 2, lowest, jnp.inf), row * lanes + jnp.arange(
-        lanes, dtype=jnp.int32
-    )
+    places = row * lanes + jnp.arange(lanes, dtype=jnp.int32)
+    return jnp.where(lowest < _FORBIDDEN / 2, lowest, jnp.inf), places
 
 
 def _xorshift(state: Array) -> Array:
@@ -171,9 +168,8 @@ def refine(
             free & (counts > 0), weights @ np.log(shares + (1 - shares) / x), np.inf
         )
         options = []
-        for dropped in np.argsort(drop_cost, kind="stable")[
-            : min(_DROPS_TRIED, np.isfinite(drop_cost).sum())
-        ]:
+        tried = min(_DROPS_TRIED, np.isfinite(drop_cost).sum())
+        for dropped in np.argsort(drop_cost, kind="stable")[:tried]:
             score, after = measure(_with(counts, dropped, -1))
             scores = np.where(free, score + weights @ np.log(x + (1 - x) * after), np.inf)
             scores[dropped] = np.inf
@@ -181,10 +177,8 @@ def refine(
         if options and np.isfinite(min(options)[0]):
             _, dropped, added = min(options)
             counts = _with(_with(counts, dropped, -1), added, 1)
-            frozen_until[dropped], frozen_until[added] = (
-                move + 2 + move % _REFINING_TENURE,
-                move + 2,
-            )
+            frozen_until[dropped] = move + 2 + move % _REFINING_TENURE
+            frozen_until[added] = move + 2
             score, shares = measure(counts)
             if score < best_score:
                 best_score, best = score, counts

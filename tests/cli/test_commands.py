@@ -257,7 +257,7 @@ def test_plots_are_drawn(arguments, run, tmp_path):
         ("design --k 8 --eps 0.5 --leak tiny", "2^-40"),
         ("design --k 8 --eps 0.5 --leak 2^-2000", "range of a float"),
         ("design --k 8 --leak 1e-3", "give eps or eve"),
-        ("design --k 8 --n 20 --eve bpsk:3", "awgn:-3"),
+        ("design --k 8 --n 20 --eve fsk:3", "awgn:-3"),
         ("design --k 8 --n 20 --eve bsc:0.7", "[0, 0.5]"),
         ("design --k 8 --n 20 --eve bsc:0.1 --eps 0.3", "not both"),
         (

@@ -54,7 +54,9 @@ def test_the_bound_is_tight_where_eve_sees_bits_without_noise(n, k, seen, share)
     )
     frame = gallager.steady_frame(seen * gallager.log_g(np.eye(2), 1))
     for_any_messages = mean / (1 - 2**-k)
-    assert for_any_messages / math.exp(frame.log_mean_loss(k, n - k)) == pytest.approx(share, rel=0.01)
+    assert for_any_messages / math.exp(frame.log_mean_loss(k, n - k)) == pytest.approx(
+        share, rel=0.01
+    )
 
 
 def test_the_bound_holds_for_drawn_layers():
@@ -99,7 +101,9 @@ def test_interpolation_is_on_the_safe_side():
         np.testing.assert_allclose(between, exact, rtol=0.01)
 
 
-@pytest.mark.parametrize(("snr_db", "kappa", "most_nats"), [(-3, 230, 6), (-3, 250, 8), (-10, 120, 15), (2, 390, 22)])
+@pytest.mark.parametrize(
+    ("snr_db", "kappa", "most_nats"), [(-3, 230, 6), (-3, 250, 8), (-10, 120, 15), (2, 390, 22)]
+)
 def test_the_bound_is_above_the_converse(snr_db, kappa, most_nats):
     least = likelihood.log_least_loss(jc.Gaussian(snr_db), 400, kappa)
     most = symbols.log_mean_loss(jc.Modulated("bpsk", snr_db), 400, 400 - kappa, kappa)
