@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
-from scipy.special import entr
 
 from jaxcoset import checks, limits, precise
 from jaxcoset.algebra import columns, gf2
@@ -201,6 +199,10 @@ def incremental(
         >>> jc.baselines.incremental(10, 4)
         CosetCode(n=10, k=6, kappa=4)
     """
+    # SciPy is slow to load, and every design imports this module.
+    from scipy.optimize import brentq
+    from scipy.special import entr
+
     size = checked_size(n, kappa, k)
     checks.whole_number("kappa of an incremental code", size.kappa, 1, limits.TABLE_DIMENSION)
     eps = size.k / size.n if eps is None else checks.real_number("eps", eps, 0, 1)
