@@ -3,12 +3,11 @@
 The catalogue's counts are from the R package FrF2, by Ulrike Groemping.
 """
 
-from math import comb
-
 from common import Record, options, print_table, run_cases
 
 import jaxcoset as jc
-from jaxcoset.algebra.columns import codeword_weights, counts_of
+from jaxcoset.analysis import sums
+from jaxcoset.codes.coset import size_of, small_side
 
 EPS = 0.999
 # The factors, log2 of the runs, and FrF2's count of words of length four.
@@ -17,17 +16,9 @@ CASES = [(64, 9, 1461), (96, 9, 10397), (47, 11, 0)]
 
 def measure(factors: int, kappa: int) -> Record:
     code = jc.design(factors, kappa, EPS).code
-    weights = codeword_weights(counts_of(code.generator_matrix)).tolist()
-
-    def words(length: int) -> int:
-        """By the MacWilliams identity."""
-        return sum(
-            (-1) ** ones * comb(weight, ones) * comb(factors - weight, length - ones)
-            for weight in weights
-            for ones in range(length + 1)
-        ) // len(weights)
-
-    return {"words": [words(length) for length in (3, 4)]}
+    terms = sums.weight_terms_of(small_side(code))
+    words = dict(sums.leaking_terms(size_of(code), terms, 4))
+    return {"words": [int(words.get(length, 0)) for length in (3, 4)]}
 
 
 def main() -> None:
