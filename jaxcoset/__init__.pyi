@@ -20,6 +20,7 @@ from .comparing.catalogue import catalogue as catalogue
 from .comparing.compare import Comparison as Comparison
 from .comparing.compare import ComparisonRow as ComparisonRow
 from .comparing.compare import compare as compare
+from .comparing.distances import DistanceEntry as DistanceEntry
 from .comparing.race import OptimizerComparison as OptimizerComparison
 from .comparing.race import OptimizerRow as OptimizerRow
 from .comparing.race import compare_optimizers as compare_optimizers
@@ -39,6 +40,8 @@ from .descent.solver import SolverState as SolverState
 from .descent.solver import round_to_code as round_to_code
 from .designing.design import design as design
 from .designing.result import Design as Design
+from .designing.sweep import sweep as sweep
+from .designing.swept import Sweep as Sweep
 from .errors import DesignInterrupted as DesignInterrupted
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
@@ -53,8 +56,14 @@ from .objectives import flip_information as flip_information
 from .objectives import parity_check_chi2 as parity_check_chi2
 from .search.anneal import Annealed as Annealed
 from .search.anneal import anneal as anneal
-from .search.anneal import log_enumerator as log_enumerator
+from .search.construction import Construction as Construction
+from .search.engine import GroupTables as GroupTables
+from .search.goal import log_enumerator as log_enumerator
 from .search.groups import random_symmetry as random_symmetry
+from .search.pure import Corner as Corner
+from .search.pure import anneal_under as anneal_under
+from .search.pure import group_tables as group_tables
 from .symbols import Discrete as Discrete
 from .symbols import Modulated as Modulated
+from .uneven import UnevenErasure as UnevenErasure
 from .version import __version__ as __version__

@@ -67,12 +67,13 @@ class Axis(NamedTuple):
 
 
 class Channel(ABC):
-    """The base class of `Erasure`, `BinarySymmetric`, `Gaussian`, `Rayleigh`, `Modulated` and `Discrete`."""
+    """The base class of every channel, such as `Erasure`."""
 
     _keyword: ClassVar[str]  # as in --eve bsc:0.11
     _wording: ClassVar[str]  # completes "When Eve ..."
     _axis_label: ClassVar[str]
     _worst_parameter: ClassVar[float]
+    _is_by_position: ClassVar[bool] = False  # whether it matters where in a word a bit stands
     # The outer codes that have an error bound on it, the cheapest to try first.
     _outer_families: ClassVar[tuple[str, ...]] = ("bch", "polar")
 
@@ -466,6 +467,8 @@ def ideal_dimension(channel: Channel, n: int, error: float) -> int:
 
 def check_uncertain(eve: Channel) -> None:
     """Refuse a channel of Eve's on which every code is as good as another."""
+    if eve._is_by_position and math.isnan(eve.equivalent_eps):
+        return
     *rates, is_exact = matching_erasures(eve)
     if min(rates) <= 0 or max(rates) >= 1:
         sees_all, sees_none = (
@@ -478,6 +481,11 @@ def check_uncertain(eve: Channel) -> None:
         raise InputError(f"{where} Eve sees {sees}")
 
 
+def only_erases(channel: Channel) -> bool:
+    """Whether every bit that gets through is right."""
+    return channel._is_by_position or matching_erasures(channel).is_exact
+
+
 def hears_nothing(eves: Sequence[Channel]) -> bool:
     """Whether nothing gets through on any of these channels, so that every code is perfect."""
     return all(eve.equivalent_eps == 1 and matching_erasures(eve).guess_eps == 1 for eve in eves)
@@ -488,8 +496,7 @@ def warn_if_by_position(eves: Sequence[Channel], n: int | None) -> None:
     if len(eves) == n and n > 2:
         warnings.warn(
             f"the {n} values for Eve are taken as {n} channels that she may have, each the same for every "
-            "bit, and not as one for each position. For that, give the one on which she hears the most, "
-            "which is safe for all positions",
+            "bit, and not as one for each position. For that, use UnevenErasure, as in --eve erasure:0.2,0.3,0.4",
             InputWarning,
             stacklevel=3,
         )
@@ -525,13 +532,18 @@ def parsed_channel(name: str, text: str) -> Channel:
     return kind(value)
 
 
-def checked_channel(name: str, value: Any, *, is_behind_fec: bool = False) -> Channel:
+def checked_channel(
+    name: str, value: Any, *, is_behind_fec: bool = False, may_be_uneven: bool = False
+) -> Channel:
     """Return `value` if it is a channel that the job can use."""
     if not isinstance(value, Channel):
         raise InputError(
             f"{name} must be a channel: Erasure, BinarySymmetric, Gaussian or Rayleigh; got {value!r}"
         )
-    if not is_behind_fec:
+    if value._is_by_position:
+        if is_behind_fec or not may_be_uneven:
+            llr_law(value)  # It has none, and says what to do.
+    elif not is_behind_fec:
         matching_erasures(value)  # A channel of whole symbols has none, and says what to do.
     return value
 
@@ -550,7 +562,10 @@ def eves_channels(
     several = eve if isinstance(eve, list | tuple) else [eve]
     if not several:
         raise InputError("eve is empty: give at least one channel")
-    return tuple(checked_channel("eve", one, is_behind_fec=is_behind_fec) for one in several)
+    return tuple(
+        checked_channel("eve", one, is_behind_fec=is_behind_fec, may_be_uneven=True)
+        for one in several
+    )
 
 
 def eves_channel(eps: Any, eve: Any, default_eps: float) -> Channel:

@@ -14,8 +14,8 @@ _OLD_MODULES = """
     analysis.figures analysis.metric_values baselines.sampled code codes.decoders.berlekamp
     codes.outer.bch codes.outer.polar codes.outer.polar_code codes.outer.random comparing.optimizers
     comparing.result descent.driver descent.geometry descent.path descent.run descent.step
-    descent.symmetry designing.methods.method jobs jobs.catalogue jobs.compare jobs.comparison jobs.design jobs.designed
-    jobs.makers jobs.makers.outcome
+    descent.symmetry designing.method designing.methods.method jobs jobs.catalogue jobs.compare
+    jobs.comparison jobs.design jobs.designed jobs.makers jobs.makers.outcome
 """.split()  # noqa: SIM905
 # Where their private classes are now. A public one is found in the package itself.
 _PRIVATE_CLASSES = {
@@ -28,7 +28,7 @@ _PRIVATE_CLASSES = {
     "descent.descend": ("DescentSolver",),
     "descent.hunn_harrison": ("Angles", "Settings", "State"),
     "descent.optimize": ("Memory", "OptaxSolver"),
-    "designing.method": ("Trace",),
+    "designing.promise": ("Trace",),
 }
 _RENAMED = {"Figures": "MetricValues"}
 _NEW_METRICS = (

@@ -1,24 +1,23 @@
 """Work spread over devices and hosts with JAX's own sharding, and over host threads."""
 
-import math
 import os
 import pickle
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextvars import ContextVar
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from operator import length_hint
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from jaxcoset.algebra.gf2 import own_generator
+from jaxcoset.errors import InputError
 from jaxcoset.forks import refuse_if_forked
-from jaxcoset.progress import Update, ignore, part
+from jaxcoset.progress import Update, ignore
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,7 +26,12 @@ Result = TypeVar("Result")
 CHUNK_OPERATIONS = 2**27
 _POLL_SECONDS = 0.1
 _QUEUED_PER_THREAD = 3
-_is_in_unit = ContextVar("is_in_unit", default=False)
+# All of JAX's public settings, such as `jax.default_device` and `jax.default_matmul_precision`.
+_SETTINGS = [
+    one
+    for one in vars(jax).values()
+    if callable(one) and hasattr(one, "value") and str(getattr(one, "name", "")).startswith("jax_")
+]
 
 
 def run_sharded(function: Callable[..., Any], batched: Any, *shared: Any) -> Any:
@@ -54,6 +58,31 @@ def run_sharded(function: Callable[..., Any], batched: Any, *shared: Any) -> Any
     return jax.tree.map(lambda leaf: np.asarray(leaf)[:rows], gathered)
 
 
+def has_float64() -> bool:
+    """Whether the default device has that type, which a TPU lacks."""
+    chosen = jax.default_device.value
+    return getattr(chosen, "platform", chosen or jax.default_backend()) != "tpu"
+
+
+@contextmanager
+def in_float64(*, only_cpu: bool = True) -> Iterator[None]:
+    """Work in float64 on the CPU. Heavy work may stay on the default device, if that has the type."""
+    if not only_cpu and has_float64():
+        with jax.enable_x64(True):
+            yield
+        return
+    try:
+        device = jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        if (device := jax.local_devices()[0]).platform == "tpu":
+            raise InputError(
+                "this job needs float64, which a TPU lacks, and JAX was told to leave out the CPU: "
+                'set JAX_PLATFORMS="tpu,cpu"'
+            ) from None
+    with jax.enable_x64(True), jax.default_device(device):
+        yield
+
+
 class _Stopped(Exception):
     """Ends a task at its next update, once its result is no longer wanted."""
 
@@ -71,6 +100,8 @@ def thread_map(
     """
     stopped, shares = threading.Event(), {}
     count = count or max(length_hint(items), 1)
+    # A `with` block of JAX sets only its own thread.
+    settings = [(setting, setting.value) for setting in _SETTINGS]
 
     def run(index: int, item: Item) -> Result:
         def note(share: float) -> None:
@@ -79,7 +110,11 @@ def thread_map(
             shares[index] = share
 
         note(0.0)
-        return task(item, note)
+        with ExitStack() as stack:
+            for setting, value in settings:
+                if setting.value != value:
+                    stack.enter_context(setting(value))
+            return task(item, note)
 
     def share_done(finished: int) -> float:
         return min((finished + sum(shares.copy().values())) / count, 1)
@@ -116,62 +151,30 @@ def seeded_map(
 
 
 def device_map(
-    task: Callable[[Item, Update], Result], items: Iterable[Item], update: Update, count: int
+    task: Callable[[Item, Update], Result], items: Sequence[Item], update: Update
 ) -> Generator[Result, None, None]:
-    """`thread_map` in float32, with the items dealt out in turn to the devices of this process."""
-    devices = jax.local_devices()
+    """`thread_map` in float32. Unless the caller chose a device, the items are dealt out to all in turn."""
+    chosen = jax.default_device.value
+    devices = jax.local_devices() if chosen is None else [chosen]
 
     def on_device(numbered: tuple[int, Item], update: Update) -> Result:
         with jax.default_device(devices[numbered[0] % len(devices)]), jax.enable_x64(False):
             return task(numbered[1], update)
 
-    return thread_map(on_device, enumerate(items), update, count)
+    return thread_map(on_device, enumerate(items), update, len(items))
 
 
-class Unit(NamedTuple):
-    """One of the independent searches that make up a long one."""
-
-    number: int
-    effort: float  # one, unless it is the last
-    seed: int
-    update: Update
-
-
-def unit_map(
-    search: Callable[[Unit], Result],
-    effort: float,
-    seed: int,
-    update: Update,
-    is_last: Callable[[Result], bool] = lambda _: False,
-) -> list[Result]:
-    """Split an effort into units of one, and return the result of a search for each, up to one that is last.
-
-    A unit does not depend on the effort that is asked for, so more effort only adds work. Under
-    `jax.distributed` the units are dealt out to the processes, and each process gets all results.
-    """
+def own_share(items: Sequence[Item]) -> Sequence[Item]:
+    """The items that are dealt to this process under `jax.distributed`, which without it are all."""
     refuse_if_forked()
-    # A search within a unit stays in the process that has that unit.
-    first, processes = (0, 1) if _is_in_unit.get() else (jax.process_index(), jax.process_count())
-    numbers, results = range(first, math.ceil(effort), processes), {}
-    outside = _is_in_unit.set(True)
-    try:
-        for done, number in enumerate(numbers):
-            own_seed = (
-                int(own_generator(seed, f"unit {number}").integers(2**32)) if number else seed
-            )
-            share = part(update, done / len(numbers), (done + 1) / len(numbers))
-            results[number] = search(Unit(number, min(effort - number, 1), own_seed, share))
-            if is_last(results[number]):
-                break
-    finally:
-        _is_in_unit.reset(outside)
-    for others in _from_all_processes(results) if processes > 1 else ():
-        results |= others
-    last = min((number for number in results if is_last(results[number])), default=math.inf)
-    return [results[number] for number in sorted(results) if number <= last]
+    return items[jax.process_index() :: jax.process_count()]
 
 
-def _from_all_processes(own: Any) -> list[Any]:
+def from_all_processes(own: Result) -> list[Result]:
+    """What each process passes, in their order. All of them must call this."""
+    if jax.process_count() == 1:
+        return [own]
+
     from jax.experimental.multihost_utils import process_allgather
 
     packed = np.frombuffer(pickle.dumps(own), np.uint8)

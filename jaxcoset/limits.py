@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 LENGTH = 2**20
 EFFORT = 1e6
+SWEEP_LENGTHS = 4096
 
 # Up to this dimension a design keeps a table of all 2^d columns, and so can have any length.
 TABLE_DIMENSION = 20
@@ -19,8 +20,9 @@ SHORT_CODE_LENGTH = 256
 SHORT_WEIGHTS_DIMENSION = 32
 # The counts of the large side have up to n bits each, so they are listed only up to this length.
 LARGE_SIDE_COUNTS_LENGTH = 4096
-# Below this dimension, annealing alone designs better short codes than the quasi-cyclic search.
-SHORT_SEARCH_DIMENSION = 13
+# A code is sparse if it has more than this many possible columns for each of its own. A group then
+# leaves it few orbits to choose, and the quasi-cyclic search helps. Past the second, no group serves.
+SPARSE, TOO_SPARSE_FOR_GROUPS = 256, 768
 
 # How far the size of a code to start from may be from the one that is wanted.
 MOVED_POSITIONS, MOVED_ROWS = 16, 4
@@ -56,7 +58,10 @@ MATRIX_ENTRIES = 2**28
 
 
 NATIVE_SUFFIX, HEADER_SUFFIX = ".json", ".h"
-CODE_SUFFIXES = (NATIVE_SUFFIX, ".txt", ".csv", ".alist", ".mtx", ".npy", ".mat", HEADER_SUFFIX)
+MATRIX_SUFFIXES = (".txt", ".csv", ".alist", ".mtx", ".npy", ".mat")
+SOURCE_SUFFIXES = (".g", ".magma", ".sage", ".m", ".tex")  # GAP, Magma, Sage, MATLAB and LaTeX
+CODE_SUFFIXES = (NATIVE_SUFFIX, *MATRIX_SUFFIXES, *SOURCE_SUFFIXES, HEADER_SUFFIX)
+TABLE_FORMATS = {".csv": "csv", ".tex": "latex", ".md": "markdown"}
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 
@@ -84,7 +89,7 @@ class Size:
     @property
     def suits_short_search(self) -> bool:
         """Whether a design of this size searches by light codewords."""
-        return self.n <= SHORT_CODE_LENGTH and self.dimension >= SHORT_SEARCH_DIMENSION
+        return self.n <= SHORT_CODE_LENGTH and 2**self.dimension > SPARSE * self.n
 
     @property
     def has_search(self) -> bool:

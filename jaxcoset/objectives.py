@@ -39,7 +39,8 @@ from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS, Metric
 Shares = ArrayLike | Sequence[float]
 
 _FLOAT64_REMEDY = (
-    'turn on float64 with jax.config.update("jax_enable_x64", True) and pass q as float64'
+    'turn on float64 with jax.config.update("jax_enable_x64", True) and pass q as float64. A TPU has '
+    "no float64, so there use the CPU, with jax.default_device"
 )
 # The alternating weights reach 21 at kappa = 4, 315 at kappa = 5 and 10^13 at kappa = 10.
 _FLOAT32_LOSS_KAPPA = 4
@@ -142,6 +143,10 @@ def chi2(q: Shares, n: ArrayLike, eps: ArrayLike, backend: str = "factored") -> 
     """The chi-squared divergence (the paper's lambda), as a smooth function of q.
 
     Pure: use it under `jit`, `grad` and `vmap`.
+
+    It is a true divergence only where every n q is whole. Elsewhere it is negative if the leak is
+    small, since fractions of columns even out the weights more than any code can. So take no logarithm
+    of it, and do not divide by it. `parity_check_chi2` is always positive.
 
     Args:
         q: The share of the generator's columns that equal each nonzero vector, (2**kappa - 1,).

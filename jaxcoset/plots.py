@@ -10,11 +10,22 @@ import numpy as np
 from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats, log_of
 from jaxcoset.analysis.bounds import log_least_loss
+from jaxcoset.analysis.bursts import uneven_leak
+from jaxcoset.analysis.distance import random_distance
+from jaxcoset.analysis.estimate import Estimate
 from jaxcoset.analysis.evaluators import Evaluator, NestedEvaluator, PlainEvaluator
 from jaxcoset.analysis.guarantee import guarantee
 from jaxcoset.analysis.report import Report, by_channel, evaluator_behind, leak_of
 from jaxcoset.analysis.simulation import simulate
-from jaxcoset.channels import Axis, Channel, Erasure, axis_of, each_of, matching_erasures
+from jaxcoset.channels import (
+    Axis,
+    Channel,
+    Erasure,
+    axis_of,
+    each_of,
+    label_of,
+    only_erases,
+)
 from jaxcoset.codes.layers import credible_provenance
 from jaxcoset.codes.nested import NestedCode, frame_of, outer_of
 from jaxcoset.codes.provenance import designed_for, promised_loss
@@ -23,6 +34,8 @@ from jaxcoset.evidence import Evidence, weakest
 from jaxcoset.formats.atomic import write_atomically
 from jaxcoset.limits import DEFAULT_RISK, Size
 from jaxcoset.page import LABELS, figure, number, printable
+from jaxcoset.progress import ignore
+from jaxcoset.uneven import is_uneven
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,11 +45,12 @@ if TYPE_CHECKING:
     from jaxcoset.comparing.race import OptimizerComparison
     from jaxcoset.descent.solver import DescentPath
     from jaxcoset.designing.result import Design
+    from jaxcoset.designing.swept import Sweep
 
-__all__ = ["comparison", "design", "leakage", "link", "optimizers"]
+__all__ = ["comparison", "design", "leakage", "link", "optimizers", "sweep"]
 
 DECADES_PER_BIT = math.log10(2)
-_POINTS = 41
+_POINTS, _CURVE_PATTERNS = 41, 2048
 _DECADES_BELOW = 8
 _MOST_DISTRIBUTIONS, _MOST_DECADES = 10, 12
 _BANDS = {Evidence.BOUNDED: "proven limits", Evidence.ENSEMBLE: "limits for nearly all draws"}
@@ -135,7 +149,7 @@ def leaked_bits(report: Report, ax: "Axes") -> None:
         bits = np.flatnonzero(
             probabilities > probabilities[1:].max(initial=0) * 10.0**-_MOST_DECADES
         )
-        label = f"eps = {eve.equivalent_eps:.6g}"
+        label = label_of(eve) if is_uneven(eve) else f"eps = {eve.equivalent_eps:.6g}"
         ax.plot(bits, np.log10(probabilities[bits]), "o-", markersize=4, label=label)
     ax.set(xlabel="bits that Eve learns", ylabel="probability")
     ax.locator_params(axis="x", integer=True)
@@ -157,13 +171,14 @@ def known_distributions(report: Report) -> list[tuple[Channel, Floats]]:
 def _draw_curve(ax: "Axes", evaluator: Evaluator, places: Floats, channels: list[Channel]) -> None:
     from jaxcoset.analysis.noisy import bracket_on
 
-    losses = [
-        leak_of(evaluator, one).loss
-        if not isinstance(evaluator, PlainEvaluator | NestedEvaluator)
-        or matching_erasures(one).is_exact
-        else bracket_on(evaluator, one).loss
-        for one in channels
-    ]
+    def loss_on(channel: Channel) -> Estimate:
+        if is_uneven(channel) and isinstance(evaluator, PlainEvaluator):
+            return uneven_leak(evaluator.code, channel, _CURVE_PATTERNS, 0, ignore).loss
+        if isinstance(evaluator, PlainEvaluator | NestedEvaluator) and not only_erases(channel):
+            return bracket_on(evaluator, channel).loss
+        return leak_of(evaluator, channel).loss
+
+    losses = list(map(loss_on, channels))
     log2_losses = np.array([[precise.log2(number) for number in loss[:3]] for loss in losses])
     value, lower, upper = DECADES_PER_BIT * log2_losses.T
     is_known = np.array([loss.evidence in (Evidence.EXACT, Evidence.SAMPLED) for loss in losses])
@@ -230,6 +245,8 @@ def design(found: "Design | DescentPath", ax: "Axes | None" = None) -> "Axes":
     ax.set_title(
         f"n = {found.code.n}, kappa = {found.code.kappa}: {LABELS[found.metric]} {relation}{value}"
     )
+    if is_uneven(eve := each_of(found.eve)[0]):
+        ax.set_title(f"{ax.get_title()}\nEve on {label_of(eve)}")
     if not values.size:
         return leakage(found.report, ax)
     if values.ndim == 2:
@@ -237,9 +254,10 @@ def design(found: "Design | DescentPath", ax: "Axes | None" = None) -> "Axes":
         ax.set(xlabel="round of the descent", ylabel="n q, for each possible column")
         return ax
     ax.step(positions, values, ".-", where="post", label="search")
-    is_annealed = found.code.provenance["method"] == "anneal"
+    is_annealed = found.code.provenance["method"] == "anneal" or is_uneven(eve)
     is_chi2 = is_annealed or not Size(found.code.n, found.code.kappa).suits_short_search
-    score = "chi2" if is_chi2 else "sum over light codewords"
+    score = LABELS[found.code.provenance.get("searched_metric", found.metric)]
+    score = score if is_chi2 else "sum over light codewords"
     ax.set(xlabel="share of the search's work", ylabel=f"log2 of the best {score} so far")
     ax.set_xlim(-0.02, 1.02)
     ax.ticklabel_format(axis="y", useOffset=False)
@@ -266,6 +284,60 @@ def _path(path: "DescentPath", ax: "Axes | None") -> "Axes":
     return ax
 
 
+def sweep(found: "Sweep", ax: "Axes | None" = None) -> "Axes":
+    """Draw each length's figure, beside the bound and random codes.
+
+    Args:
+        found: From `sweep`.
+        ax: Where to draw. The default is a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> jc.plots.sweep(jc.sweep([3, 4], k=1)).get_title()
+        'k = 1'
+    """
+    if not found.designs:
+        raise InputError("the sweep was interrupted before it had any code to draw")
+    ax, first, last = axes_or_new(ax), found.designs[0].code, found.designs[-1].code
+    lengths = [one.code.n for one in found.designs]
+    if found.metric == "distance":
+        names = ("jaxcoset", "upper bound", "a typical random code (estimate)")
+        figures = np.array(
+            [
+                (one.distance, one.distance_bound, random_distance(one.code.n, one.code.k))
+                for one in found.designs
+            ]
+        )
+    else:
+        names = ("jaxcoset", "lower bound", "mean of random codes")
+        logs = [
+            (one.log2_value, one.log2_lower_bound, one.log2_random_mean) for one in found.designs
+        ]
+        figures = DECADES_PER_BIT * np.array(logs)
+    has_many_decades = found.metric != "distance" and np.ptp(figures[:, 0]) > 2
+    is_plain = found.metric == "distance" or has_many_decades or np.abs(figures).max() > 300
+    for values, style, name in zip(figures.T, ("C0.-", "k--", "C1:"), names, strict=True):
+        ax.plot(
+            lengths,
+            values if is_plain else 10**values,
+            style,
+            label=name,
+            markersize=4,
+            linewidth=1,
+        )
+    if is_plain and found.metric != "distance":
+        label_as_powers(ax)
+    ax.set(
+        title=f"k = {first.k}" if first.k == last.k else f"kappa = {first.kappa}",
+        xlabel="length, n",
+        ylabel=LABELS.get(found.metric, "minimum distance"),
+    )
+    ax.legend()
+    return ax
+
+
 def optimizers(race: "OptimizerComparison", ax: "Axes | None" = None) -> "Axes":
     """Draw the best code that each optimizer has passed so far, beside random codes.
 
@@ -282,14 +354,19 @@ def optimizers(race: "OptimizerComparison", ax: "Axes | None" = None) -> "Axes":
     """
     ax = axes_or_new(ax)
     levels = []
+    # Where a float cannot hold chi2, its logarithm is drawn.
+    is_log = any(
+        row.log2_rounded is not None and row.code and row.best in (0, math.inf) for row in race.rows
+    )
     for index, row in enumerate(race.rows):
-        if row.rounded.shape[1] < len(race.gradients):
-            ax.axhline(row.median, color="grey", linestyle="--", label=row.name)
-            levels.append(row.median)
+        values = row.log2_rounded if is_log and row.log2_rounded is not None else row.rounded
+        if values.shape[1] < len(race.gradients):
+            levels.append(np.median(values))
+            ax.axhline(levels[-1], color="grey", linestyle="--", label=row.name)
             continue
         colour, name = f"C{index}", printable(row.name).replace("$", r"\$")
         # The nearest code to a q in motion jumps about, often to far above random codes.
-        so_far = np.fmin.accumulate(row.rounded, axis=1)
+        so_far = np.fmin.accumulate(values, axis=1)
         with np.errstate(invalid="ignore"):  # a failed run is infinite
             low, median, high = np.quantile(so_far, [0.25, 0.5, 0.75], axis=0)
         # The curves of a tied race often coincide, so each is thinner than the one that it may cover.
@@ -309,7 +386,7 @@ def optimizers(race: "OptimizerComparison", ax: "Axes | None" = None) -> "Axes":
     title = f"n = {race.n}, {size}: median and quartiles of {race.seeds} seeds"
     ax.set(
         xlabel="share of the effort (%)" if race.tied else "gradients",
-        ylabel="objective of the best code so far",
+        ylabel=f"{'log2 chi2' if is_log else 'objective'} of the best code so far",
         title=title,
     )
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
@@ -489,6 +566,13 @@ def save_design(found: "Design", path: Path) -> None:
     figure = _figure(7, 4.2)
     draw = link if found.bob or frame_of(found.code) else design
     draw(found, figure.subplots())
+    save(figure, path)
+
+
+def save_sweep(found: "Sweep", path: Path) -> None:
+    """The figure against the length."""
+    figure = _figure(7, 4.2)
+    sweep(found, figure.subplots())
     save(figure, path)
 
 

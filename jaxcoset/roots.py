@@ -15,7 +15,9 @@ def least_where(holds: Callable[[int], bool], start: int, stop: int | None = Non
     return holding
 
 
-def foretold(excess: Mapping[int, float], usual: float, gentlest: float, steepest: float) -> float:
+def secant_estimate(
+    excess: Mapping[int, float], usual: float, gentlest: float, steepest: float
+) -> float:
     """Where a falling excess will reach zero, if each try is slow and so must count.
 
     It follows the secant through the two tries that are nearest to zero. Tries may be noisy, so the

@@ -21,6 +21,7 @@ from jaxcoset.channels import SNR_LIMIT_DB, Axis, Channel, Gaussian, axis_of, pa
 from jaxcoset.errors import InputError
 from jaxcoset.page import number
 from jaxcoset.progress import Update, ignore
+from jaxcoset.uneven import parsed_uneven
 
 if TYPE_CHECKING:
     from jaxcoset.algebra.gallager import Floats, Frame
@@ -300,7 +301,8 @@ def parsed_eve(
             raise InputError(
                 f"--fading and --antennas need a constellation, such as {name} qam16:5; got {text!r}"
             )
-        return parsed_channel(name, text)
+        is_uneven = keyword == "erasure" and bool(set(rest) & {",", "/"})
+        return (parsed_uneven if is_uneven else parsed_channel)(name, text)
     snrs, *options = rest.split("/")
     try:
         stated = dict(option.split("=") for option in options)

@@ -83,3 +83,30 @@ def shares(generator):
     return (
         np.bincount(columns_of(generator), minlength=2 ** len(generator))[1:] / generator.shape[1]
     )
+
+
+def weights_of(matrix):
+    """Of every nonzero combination of the rows, by Python's integers."""
+    words = [0]
+    for row in columns_of(np.asarray(matrix).T):
+        words += [word ^ row for word in words]
+    return np.array([word.bit_count() for word in words[1:]])
+
+
+def rebuilt(made):
+    """The columns that a construction describes, by applying its generators until nothing is new."""
+    counts = Counter(columns_of(made.added))
+    for column in made.orbits.T:
+        orbit, waiting = set(), [column.astype(int)]
+        while waiting:
+            if (point := columns_of((column := waiting.pop())[:, None])[0]) not in orbit:
+                orbit.add(point)
+                waiting += list(made.generators @ column % 2)
+        counts.update(orbit)
+    counts.subtract(columns_of(made.removed))
+    return sorted(counts.elements())
+
+
+def interrupt(share):
+    """As `progress`, it stands for Ctrl-C."""
+    raise KeyboardInterrupt

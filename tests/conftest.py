@@ -6,6 +6,16 @@ from hypothesis import Phase, settings
 matplotlib.use("Agg")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
+_approx = pytest.approx
+
+
+def _relative_approx(expected, rel=None, abs=None, **more):
+    """pytest's own default of abs=1e-12 would let any two tiny leaks pass for equal."""
+    return _approx(expected, *((rel or 1e-6, 0) if abs is None else (rel, abs)), **more)
+
+
+pytest.approx = _relative_approx
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -4,6 +4,7 @@ import re
 import socket
 import subprocess
 import sys
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -15,10 +16,8 @@ from jaxcoset.algebra import packed
 from jaxcoset.analysis.counting import count_cosets
 from jaxcoset.codes.linear_decoders import nearest_codewords
 from jaxcoset.codes.successive import cancel, cancel_with_list
-from jaxcoset.descent import annealing
-from jaxcoset.descent.annealing import OrbitTable
 from jaxcoset.descent.optimizers import HEAVY_BALL
-from jaxcoset.search import swaps
+from jaxcoset.devices import in_float64
 from jaxcoset.search.quasi_cyclic import reduce_batch
 
 PROGRAM = """
@@ -32,6 +31,7 @@ import jaxcoset as jc
 grid = jc.descend_grid(jc.chi2, 12, 5, [0.5, 0.6, 0.7, 0.8, 0.9], max_rounds=10)
 codes = [jc.design(30, k=7, eps=0.7, effort=2.5).code.parity_check_matrix.tolist()]
 codes += [jc.anneal(jc.log_enumerator(0.3), 30, 7, effort=effort).matrix.tolist() for effort in (0.5, 3)]
+codes += [[one.distance for one in jc.sweep(range(20, 26), k=7, metric='distance', effort=0.25).designs]]
 print(json.dumps([jax.device_count(), grid.q.tolist(), codes]))
 """
 
@@ -58,8 +58,9 @@ def check(processes, devices):
             atol=1e-9,
         )
         assert codes[0] == jc.design(30, k=7, eps=0.7, effort=2.5).code.parity_check_matrix.tolist()
-        for matrix, effort in zip(codes[1:], (0.5, 3), strict=True):
+        for matrix, effort in zip(codes[1:3], (0.5, 3), strict=True):
             assert matrix == jc.anneal(jc.log_enumerator(0.3), 30, 7, effort=effort).matrix.tolist()
+        assert codes[3] == [8, 8, 8, 9, 10, 10]  # the best that are possible, by Grassl's tables
 
 
 @pytest.mark.slow
@@ -78,18 +79,11 @@ def test_two_processes_match_one(float64):
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 @pytest.mark.slow
 def test_chi2_descent_and_search_lower_in_float32(platform):
-    counts, seeds, legs = np.zeros((8, 256), np.int32), np.ones(8, np.uint32), np.int32(1)
-    vectors, numbers, one = (
-        np.ones((8, 256), np.float32),
-        np.ones((8, 1), np.float32),
-        np.float32(1),
-    )
-    runs = annealing.first_runs(HEAVY_BALL, vectors[:, None], vectors)
-    goal, spectra = (
-        annealing.Goal(jc.log_enumerator(0.5), one, one, one),
-        np.ones((8, 256, 256), np.float32),
-    )
-    tables = [OrbitTable(table, vectors, vectors) for table in (None, spectra)]
+    tables = jc.group_tables(8, 64, count=2)
+
+    def engine(n, ratio, key, swaps):
+        return jc.anneal_under(tables, jc.log_enumerator(ratio), n, key, swaps=swaps)
+
     programs = [
         (
             jax.jit(lambda eps, key: jc.descend(jc.chi2, 64, 8, eps, key)),
@@ -97,11 +91,9 @@ def test_chi2_descent_and_search_lower_in_float32(platform):
             jax.random.key(0),
         ),
         (jax.jit(lambda key: jc.optimize(jc.chi2, HEAVY_BALL, 64, 8, 0.8, key)), jax.random.key(0)),
-        (swaps.walk, goal, counts[0] == 0, counts, seeds, one, legs),
-        (swaps.walk_orbits, tables[1], vectors[:, None], seeds[:, None], one, one, legs),
         *(
-            (annealing.run_batch, HEAVY_BALL, goal, one, (runs, table, numbers), (legs, legs, one))
-            for table in tables
+            (jax.jit(partial(engine, swaps=swaps)), 64, jnp.float32(0.5), jax.random.key(0))
+            for swaps in (True, False)
         ),
     ]
     for function, *arguments in programs:
@@ -202,3 +194,62 @@ os.wait()
 def test_a_fork_never_hangs(state):
     command = [sys.executable, "-c", FORKING_AT_START % state]
     assert "spawn" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+SETTINGS = """
+import jax, numpy as np
+import jaxcoset as jc
+from jaxcoset.devices import device_map
+tables, seen = jc.group_tables(7, 30, count=2), set()
+
+def objective(weights, counts):
+    seen.add(jax.default_matmul_precision.value)
+    return jax.nn.logsumexp(-weights, b=counts)
+
+with jax.default_device(jax.devices()[3]), jax.default_matmul_precision("highest"):
+    jc.anneal(objective, 12, 5, effort=0.25)
+    used = set(device_map(lambda *_: jax.numpy.zeros(1).device.id, range(8), lambda _: None))
+print(seen, used)
+
+def value(n):
+    return jc.anneal_under(tables, jc.log_enumerator(0.3), n, jax.random.key(0)).value
+
+mesh = jax.make_mesh((4,), ("lengths",), (jax.sharding.AxisType.Auto,))
+lengths = jax.device_put(np.arange(28, 32), jax.NamedSharding(mesh, jax.P("lengths")))
+values = jax.jit(jax.vmap(value))(lengths)
+print(len(values.sharding.device_set), bool((np.diff(values) < 0).all()))
+"""
+
+
+@pytest.mark.slow
+def test_workers_keep_the_callers_settings_and_the_engine_is_sharded():
+    environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "4"}
+    printed = subprocess.check_output([sys.executable, "-c", SETTINGS], env=environment, text=True)
+    assert printed == "{'highest'} {3}\n4 True\n"
+
+
+@pytest.mark.slow
+def test_the_engine_needs_nothing_private_of_custom_vjp():
+    program = (
+        "import jaxcoset as jc; jc.anneal(jc.log_enumerator(0.3), 12, 5, effort=0.1, swaps=False)"
+    )
+    subprocess.run(
+        [sys.executable, "-c", program], env=os.environ | {"JAX_CUSTOM_VJP3": "1"}, check=True
+    )
+
+
+def test_float64_is_never_sent_to_a_tpu(monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
+    with in_float64(only_cpu=False):
+        assert (jax.default_device.value.platform, jnp.zeros(1).dtype) == ("cpu", np.float64)
+    with pytest.raises(jc.InputError, match="TPU has no float64"):
+        jc.descend(jc.equivocation_loss, 12, 5, 0.4321, jax.random.key(0), max_rounds=3)
+
+
+@pytest.mark.slow
+def test_a_larger_device_runs_the_same_batches_in_one_call(monkeypatch):
+    alone = jc.anneal(jc.log_enumerator(0.3), 30, 7, effort=0.5)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    assert jc.anneal(jc.log_enumerator(0.3), 30, 7, effort=0.5).value == pytest.approx(
+        alone.value, rel=0.01
+    )

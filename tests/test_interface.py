@@ -35,6 +35,7 @@ CONSTRUCTED = (
     jc.Rayleigh,
     jc.Modulated,
     jc.Discrete,
+    jc.UnevenErasure,
 )
 JSON_COMMANDS = [
     "design --n 4 --kappa 3",
@@ -42,6 +43,8 @@ JSON_COMMANDS = [
     "simulate {code} --trials 9",
     "compare --n 3 --kappa 2",
     "catalogue --n 64",
+    "catalogue --n 64 --metric distance",
+    "sweep --n 3:4 --k 1",
 ]
 
 

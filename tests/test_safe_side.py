@@ -13,6 +13,7 @@ import threading
 import time
 import warnings
 from decimal import Decimal
+from functools import partial
 
 import jax
 import mpmath
@@ -286,9 +287,7 @@ def test_matrix_market_states_the_kind_of_its_result(monkeypatch, tmp_path):
     assert asked == [{"spmatrix": False}]
 
 
-def test_designs_that_overlap_give_blas_its_threads_back(monkeypatch):
-    from jaxcoset.designing.table_method import TableSearch
-
+def test_designs_that_overlap_give_blas_its_threads_back():
     def blas_threads():
         return [
             one["num_threads"]
@@ -297,19 +296,20 @@ def test_designs_that_overlap_give_blas_its_threads_back(monkeypatch):
         ]
 
     second_started, first_ended = threading.Event(), threading.Event()
-    second = threading.Thread(target=jc.design, args=(7, 3))
 
-    def run(self, update):
-        if threading.current_thread() is second:
-            second_started.set()
-            first_ended.wait(20)
-        else:
+    def wait_for_the_first(share):
+        second_started.set()
+        first_ended.wait(20)
+
+    def start_the_second(share):
+        if not second_started.is_set():
             second.start()
             second_started.wait(20)
 
-    monkeypatch.setattr(TableSearch, "run", run)
+    design = partial(jc.design, 12, 5, effort=1 / 8)
+    second = threading.Thread(target=design, kwargs={"progress": wait_for_the_first})
     with threadpoolctl.threadpool_limits(2, "blas"):
-        jc.design(7, 3)
+        design(progress=start_the_second)
         first_ended.set()
         second.join()
         assert set(blas_threads()) == {2}

@@ -83,3 +83,19 @@ def with_full_rank(
     dependent = np.setdiff1d(np.arange(len(staying), len(points)), basis)
     points[dependent[: len(missing)]] = missing
     return np.bincount(points, minlength=counts.size)
+
+
+def orbits_under(generators: list[Integers]) -> tuple[Integers, NDArray, Integers]:
+    """The least point of each orbit, the orbit of each point, and the orbits' sizes.
+
+    A generator is given by the images [d] of the unit vectors.
+    """
+    leaders = orbit_of = np.arange(2 ** len(generators[0]))
+    # Each generator normalises those before it, so it permutes their orbits, which are far fewer.
+    for images in generators:
+        jump, least = orbit_of.take(gf2.span(images).take(leaders)), np.arange(len(leaders))
+        while ((moved := least.take(jump)) < least).any():
+            least, jump = np.minimum(least, moved), jump.take(jump)
+        leads = least == np.arange(len(leaders))
+        leaders, orbit_of = leaders[leads], (leads.cumsum() - 1).take(least).take(orbit_of)
+    return leaders, orbit_of, np.bincount(orbit_of)

@@ -16,6 +16,8 @@ from jaxcoset.algebra.binomial import Floats, log_of, log_sum
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.precise import Probability, as_decimal, log, log_complement
 
+Law = tuple[Integers, Floats]  # numbers of erasures, and ln of their probabilities
+
 _WINDOW_DEVIATIONS, _WINDOW_SLACK = 12, 80
 # A random code leaks j bits more than it must with a probability near 2^(-j^2).
 _MOST_EXCESS = 8
@@ -51,8 +53,14 @@ def mean_chi2(n: int, k: int, eps: Probability) -> Decimal:
 def _log_mean(
     n: int, k: int, kappa: int, eps: Probability, score: Callable[[NDArray], NDArray]
 ) -> float:
+    return log_mean_over(erasure_window(n, eps, peak_of_leak(n, kappa, eps)), n, k, kappa, score)
+
+
+def log_mean_over(
+    law: Law, n: int, k: int, kappa: int, score: Callable[[NDArray], NDArray] = lambda bits: bits
+) -> float:
     """ln E[score(b)], with P(b | t seen) = 2^((t-b)(k-b)) [t, b] [N-t, k-b] / [N, k] and N = k + kappa."""
-    erased, log_probabilities = erasure_window(n, eps, peak_of_leak(n, kappa, eps))
+    erased, log_probabilities = law
     outer = k + kappa
     seen = np.minimum(n - erased, outer)[:, None]
     bits = np.maximum(seen - kappa, 0) + np.arange(_MOST_EXCESS + 1)
@@ -79,7 +87,7 @@ def peak_of_leak(n: int, kappa: int, eps: Probability) -> Probability:
     return sorted((n - kappa, n * eps, n * eps / (2 - eps)))[1]
 
 
-def erasure_window(n: int, eps: Probability, peak: float | Fraction) -> tuple[Integers, Floats]:
+def erasure_window(n: int, eps: Probability, peak: float | Fraction) -> Law:
     """The numbers of erasures around a peak, and ln of their probabilities."""
     reach = _WINDOW_DEVIATIONS * math.sqrt(max(min(peak, n - peak), 0)) + _WINDOW_SLACK
     first, last = max(0, int(peak - reach)), min(n, int(peak + reach))

@@ -13,6 +13,7 @@ from jaxcoset.algebra import ensemble
 from jaxcoset.algebra.binomial import log_sum
 from jaxcoset.algebra.ensemble import erasure_window
 from jaxcoset.analysis import averages, likelihood
+from jaxcoset.analysis.bursts import erasure_law
 from jaxcoset.channels import (
     Channel,
     check_uncertain,
@@ -26,6 +27,7 @@ from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS, GUESS_PROBABILITY
 from jaxcoset.precise import Probability, log, log_complement
 from jaxcoset.roots import least_where
 from jaxcoset.symbols import SymbolChannel
+from jaxcoset.uneven import check_length, is_uneven
 
 # Taken off a proven bound, to cover the rounding of the decimal arithmetic.
 _ROUNDING = Decimal("1e-25")
@@ -83,6 +85,7 @@ def bounds(
     size = checked_size(n, kappa, k)
     channel = eves_channel(eps, eve, size.k / size.n)
     check_uncertain(channel)
+    check_length(channel, size.n)
     found = []
 
     def add(name: str, metric: str, kind: str, proven: bool, value: Decimal) -> None:
@@ -92,7 +95,7 @@ def bounds(
     for metric in ("chi2", "equivocation_loss", "total_variation", "guess_probability"):
         for name, value in _lower_bounds(metric, size, channel).items():
             add(name, metric, "lower", True, value)
-    if not matching_erasures(channel).is_exact:
+    if is_uneven(channel) or not matching_erasures(channel).is_exact:
         return found
     with precise.digits(50):
         # The best code is no worse than the mean of random ones. An approximation that says
@@ -149,6 +152,12 @@ def _normal_approximations(size: Size, eps: Probability) -> dict[str, Decimal]:
 
 def _lower_bounds(metric: str, size: Size, channel: Channel) -> dict[str, Decimal]:
     """The proven ones, each from erasures at the probability that matches for its metric."""
+    if is_uneven(channel):
+        law = erasure_law(channel, size.n, from_above=False)
+        is_guess = metric == "guess_probability"
+        with precise.digits(50):
+            least = precise.exp(_log_ideal_leak("chi2" if is_guess else metric, size.k, law))
+            return {"ideal code": GUESS_PROBABILITY.from_leak(least, size.k) if is_guess else least}
     matching = matching_erasures(channel)
     with precise.digits(50):
         if metric == "guess_probability":
@@ -199,15 +208,19 @@ def log_ideal_leak(metric: str, n: int, k: int, eps: Probability) -> float:
     """ln of a metric when Eve learns b = max(0, k - erased) bits, as she does of every code."""
     commonest = n * eps / (2 - eps) if metric == "chi2" else n * eps
     erased, log_probabilities = erasure_window(n, eps, min(k, commonest))
-    erased, log_probabilities = erased[erased < k], log_probabilities[erased < k]
+    sizes = -2 * (erased * log(eps) + (n - erased) * log_complement(eps))
+    return _log_ideal_leak(metric, k, (erased, log_probabilities - _LOG_ROUNDING * sizes))
+
+
+def _log_ideal_leak(metric: str, k: int, law: ensemble.Law) -> float:
+    erased, log_probabilities = (part[law[0] < k] for part in law)
     bits = k - erased
     log_scores = {
         "equivocation_loss": np.log(bits),
         "total_variation": np.log1p(-(0.5**bits)),
         "chi2": np.log1p(-(0.5**bits)) + bits * math.log(2),
     }[metric]
-    sizes = 1 + np.abs(log_scores) - 2 * (erased * log(eps) + (n - erased) * log_complement(eps))
-    return log_sum(log_probabilities + log_scores - _LOG_ROUNDING * sizes)
+    return log_sum(log_probabilities + log_scores - _LOG_ROUNDING * (1 + np.abs(log_scores)))
 
 
 def log_lightest_leak(n: int, k: int, eps: Probability) -> float:
@@ -219,6 +232,8 @@ def log_least_loss(n: int, k: int, eve: Channel) -> float:
     """ln of the largest bound on the equivocation loss. It holds for nested codes too."""
     if isinstance(eve, SymbolChannel) or hears_nothing([eve]):
         return -math.inf
+    if is_uneven(eve):
+        return _log_ideal_leak("equivocation_loss", k, erasure_law(eve, n, from_above=False))
     eps = matching_erasures(eve).capacity_eps
     by_erasures = max(log_ideal_leak("equivocation_loss", n, k, eps), log_lightest_leak(n, k, eps))
     if matching_erasures(eve).is_exact or n > limits.LENGTH:

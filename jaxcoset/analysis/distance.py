@@ -6,13 +6,16 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from jaxcoset.algebra.binomial import log_choose, log_sum
 from jaxcoset.analysis.bounds import greatest_distance
 from jaxcoset.analysis.sums import Terms, krawtchouk, leaking_terms
 from jaxcoset.limits import Size
+from jaxcoset.metrics import CHI2, Problem
 
 # The linear program has this many of MacWilliams' identities, and is solved up to this length.
 _IDENTITIES, _LONGEST_PROGRAM = 16, 1024
 _SHORTENINGS = 3
+_SURE_BITS = 1e-4  # far above the rounding of a sum of logarithms
 # Counts on the large side are compared up to this far past the greatest distance that is possible.
 _WEIGHTS_COMPARED = 16
 
@@ -32,11 +35,32 @@ def is_proven_best(size: Size, terms: Terms) -> bool:
     So it is for a perfect code and its extension, whose parameters fix their counts. And so it is if the
     small side has the greatest total weight that is possible, and its weights are within one of each other.
     """
-    d = -aberration(size, terms)[0][0]
-    n = size.n - (d % 2 == 0)
-    is_perfect = d > 1 and sphere(n, d - (d % 2 == 0)) == 2 ** (n - size.k)
     total = sum(weight * count for weight, count in terms)
-    return is_perfect or (total == size.n << size.dimension - 1 and terms[-1][0] - terms[0][0] <= 1)
+    if total == size.n << size.dimension - 1 and terms[-1][0] - terms[0][0] <= 1:
+        return True
+    d = distance_of(size, terms)
+    n = size.n - (d % 2 == 0)
+    return d > 1 and _sphere_excess(n, d - (d % 2 == 0), n - size.k) == 0
+
+
+def distance_of(size: Size, terms: Terms) -> int:
+    """The minimum distance of the code that H generates."""
+    return -aberration(size, terms)[0][0]
+
+
+def random_distance(n: int, k: int) -> int:
+    """About the median distance of random codes: the least weight up to which they expect ln 2 words."""
+    log_words = np.logaddexp.accumulate(log_choose(n, np.arange(1, n + 1))) + (k - n) * math.log(2)
+    return 1 + int(np.searchsorted(log_words, math.log(math.log(2))))
+
+
+def distance_proxy(size: Size) -> Problem:
+    """chi2 at an eps so near one that it nearly orders codes by their light words."""
+    seen = 1e-6
+    if not size.parity_side:
+        # On the other side, a word of weight d adds seen^d to a sum near one, which a float must see.
+        seen = 10 ** (-13 / distance_bound(size.n, size.k))
+    return Problem(size.n, size.kappa, (1 - Fraction(seen),), CHI2)
 
 
 @cache
@@ -58,7 +82,7 @@ def forbidden_by(n: int, k: int, d: int) -> str | None:
     if d % 2:
         return forbidden_by(n + 1, k, d + 1)  # a parity bit makes every weight even
     # Spheres are tight only at high rates. The code is punctured first, to make its distance odd.
-    if 2 * k > n - d and sphere(n - 1, d - 1) > 2 ** (n - 1 - k):
+    if 2 * k > n - d and _sphere_excess(n - 1, d - 1, n - 1 - k) > 0:
         return "the sphere packing bound"
     # Off the positions of a lightest word, the code has one row less and at least half the distance.
     if name := forbidden_by(n - d, k - 1, d // 2):
@@ -69,9 +93,14 @@ def forbidden_by(n: int, k: int, d: int) -> str | None:
     return None
 
 
-def sphere(n: int, d: int) -> int:
-    """The words that a code of distance d corrects to each codeword."""
-    return sum(math.comb(n, errors) for errors in range((d + 1) // 2))
+def _sphere_excess(n: int, d: int, checks: int) -> float:
+    """Its sign says whether a code of distance d corrects more errors than the 2^checks that it can."""
+    errors = np.arange((d + 1) // 2)
+    estimate = log_sum(log_choose(n, errors)) / math.log(2) - checks
+    # Whole numbers are slow for a long code, and are needed only near a tie.
+    if abs(estimate) > _SURE_BITS:
+        return estimate
+    return sum(math.comb(n, one) for one in errors.tolist()) - 2**checks
 
 
 @cache

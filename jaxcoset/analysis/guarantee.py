@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcoset import limits, precise, symbols
-from jaxcoset.algebra import ensemble
+from jaxcoset.algebra import chains, ensemble
 from jaxcoset.algebra.binomial import Floats, log_choose, log_of, log_sum
 from jaxcoset.analysis import likelihood
+from jaxcoset.analysis.bursts import erasure_law
 from jaxcoset.channels import Channel, hears_nothing, matching_erasures
 from jaxcoset.precise import Probability
+from jaxcoset.uneven import UnevenErasure, chain_of, is_uneven
 
 _LN2 = math.log(2)
 _LOG_ROUNDING = 1e-9  # added to each logarithm, so that a bound stays one
@@ -52,6 +54,8 @@ def guarantee(
     """
     if hears_nothing(eves):
         return Guarantee(-math.inf)
+    if is_uneven(eves[0]):
+        return _on_uneven(eves[0], n, k)
     of_bits = [eve for eve in eves if not isinstance(eve, symbols.SymbolChannel)]
     if len(of_bits) < len(eves):
         of_symbols = [eve for eve in eves if isinstance(eve, symbols.SymbolChannel)]
@@ -70,7 +74,16 @@ def guarantee(
         log_mean = min(log_mean, log_sum(np.array([by_channel(eve, n, kappa) for eve in eves])))
     if not is_uniform or n > limits.LONG_CODE_LENGTH:
         return Guarantee(log_mean + _LOG_ROUNDING)
-    moments = (log_mean, _log_centre(n, kappa, eps), _log_variance(n, kappa, eps))
+    law = ensemble.erasure_window(n, eps, ensemble.peak_of_leak(n, kappa, eps))
+    moments = (log_mean, _log_centre(n, kappa, law), _log_variance(n, kappa, eps))
+    return Guarantee(*(log + _LOG_ROUNDING for log in moments))
+
+
+def _on_uneven(eve: UnevenErasure, n: int, k: int) -> Guarantee:
+    """For a plain code. The mean and the centre depend only on the number of bits seen."""
+    law, kappa = erasure_law(eve, n, from_above=True), n - k
+    log_variance = chains.log_overlap(*chain_of(eve, n), kappa) - kappa * _LN2
+    moments = ensemble.log_mean_over(law, n, k, kappa), _log_centre(n, kappa, law), log_variance
     return Guarantee(*(log + _LOG_ROUNDING for log in moments))
 
 
@@ -87,14 +100,12 @@ def enumerator_guarantee(n: int, k: int, eps: Probability) -> Guarantee:
     return Guarantee(log_mean, log_mean, log_variance)
 
 
-def _log_centre(n: int, kappa: int, eps: Probability) -> float:
+def _log_centre(n: int, kappa: int, law: ensemble.Law) -> float:
     """ln of the mean over t of phi(mu_t), the line through the points (2^j - 1, j).
 
     mu_t = (2^t - 1)(2^k - 1) / (2^n - 1) is the mean number of codewords within t positions seen.
     """
-    erased, log_probabilities = ensemble.erasure_window(
-        n, eps, ensemble.peak_of_leak(n, kappa, eps)
-    )
+    erased, log_probabilities = law
     seen = n - erased
     bits = np.maximum(seen - kappa, 0)
     log_fullness = log_of(1 - 0.5**seen) + math.log1p(-(0.5 ** (n - kappa))) - math.log1p(-(0.5**n))

@@ -17,6 +17,7 @@ from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.bits import as_array
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.analysis import ranks, sums
+from jaxcoset.analysis.bursts import uneven_leak
 from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak
 from jaxcoset.analysis.evaluators import (
     Evaluator,
@@ -49,6 +50,7 @@ from jaxcoset.metrics import METRICS
 from jaxcoset.page import LABELS, Page, Shown, Table, number
 from jaxcoset.progress import progress_bar
 from jaxcoset.symbols import prepare
+from jaxcoset.uneven import check_length, is_uneven
 
 # These can pass the range of a float, so each has a twin whose name starts with "log2_".
 LOGGED = (
@@ -299,6 +301,8 @@ def evaluate(
     if given is not None:
         shape = given.shape
     samples, seed = checks.sample_count(samples), checks.seed(seed)
+    for channel in channels:
+        check_length(channel, code.n)
     warn_if_by_position(channels, code.n)
     with progress_bar(progress, "Measuring") as update:
         prepare(channels, update)
@@ -345,6 +349,17 @@ def leak_of(evaluator: Evaluator, channel: Channel) -> Leak:
     if isinstance(evaluator, FrameEvaluator):
         return leak_behind_fec(evaluator.code, evaluator.origin, channel)
     assert isinstance(evaluator, PlainEvaluator | NestedEvaluator)
+    check_length(channel, evaluator.code.n)
+    if is_uneven(channel):
+        if not isinstance(evaluator, PlainEvaluator):
+            raise InputError(
+                "UnevenErasure is only for Eve on a plain code, and this one is nested"
+            )
+        if channel not in evaluator.noisy_leaks:
+            evaluator.noisy_leaks[channel] = uneven_leak(
+                evaluator.code, channel, *evaluator.sampling
+            )
+        return evaluator.noisy_leaks[channel]
     if matching_erasures(channel).is_exact:
         return evaluator.at(channel.equivalent_eps)
 

@@ -12,7 +12,14 @@ from jaxcoset import checks
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.analysis.noisy import message_posteriors
-from jaxcoset.channels import Channel, Channels, checked_channel, eves_channel, matching_erasures
+from jaxcoset.channels import (
+    Channel,
+    Channels,
+    checked_channel,
+    eves_channel,
+    matching_erasures,
+    only_erases,
+)
 from jaxcoset.codes.base import receive_quietly
 from jaxcoset.codes.coset import CosetCode
 from jaxcoset.codes.nested import (
@@ -26,6 +33,7 @@ from jaxcoset.codes.nested import (
 from jaxcoset.codes.outer import NO_DECODER
 from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.progress import Update, part, progress_bar
+from jaxcoset.uneven import check_length
 
 _BATCH_BITS = 2**22
 # Up to this dimension of a nested code's outer code, Eve weighs every codeword.
@@ -157,6 +165,7 @@ def simulate(
         0.44
     """
     eve = eves_channel(eps, eve, checked_code(code).k / code.n)
+    check_length(eve, code.n)
     if frame_of(code) is not None:
         raise InputError(
             "this code is a layer in front of an FEC, which simulate does not have, and the bare layer "
@@ -194,7 +203,7 @@ def _played(
     # Bob has his own stream, so that he does not change what Eve sees.
     rng, bobs_rng = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     # In a coset code, and on erasures, the message of a likeliest word is a likeliest message.
-    word_decides = isinstance(code, CosetCode) or matching_erasures(eve).is_exact
+    word_decides = isinstance(code, CosetCode) or only_erases(eve)
     is_exhaustive = not word_decides and code.k + code.kappa <= _EXHAUSTIVE_DIMENSION
     batch = max(1, _BATCH_BITS // max(code.n, 2 ** (code.k + code.kappa) if is_exhaustive else 0))
     trials = successes = errors = undetected = 0

@@ -116,6 +116,13 @@ def weight_terms_of(small_side: Bits, update: Update = ignore) -> Terms:
     return tuple((weight, count) for weight, count in enumerate(codewords.tolist()) if count)
 
 
+def terms_of(problem: Problem, small_side: Bits) -> Terms:
+    """The sum of powers behind a problem's metric. It is empty if the codewords are too many to count."""
+    if not problem.metric.from_weights:
+        return metric_terms(problem.metric, columns.counts_of(small_side))
+    return weight_terms_of(small_side) if problem.has_exact_weights else ()
+
+
 def krawtchouk(n: int, weight: int, degree: int) -> list[int]:
     """K_1(weight) to K_degree(weight), exactly."""
     values = [1, n - 2 * weight]

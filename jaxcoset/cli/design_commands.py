@@ -1,9 +1,9 @@
-"""The subcommands that make or find a code: `design`, `compare` and `catalogue`."""
+"""The subcommands that make or find a code: `design`, `sweep`, `compare` and `catalogue`."""
 
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -17,10 +17,23 @@ from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.cli.file_commands import read_aloud
 from jaxcoset.designing.request import Request, checked_request
 from jaxcoset.errors import INTERRUPTED, InputError
-from jaxcoset.limits import CODE_SUFFIXES, DEFAULT_RISK, HEADER_SUFFIX, NATIVE_SUFFIX, Size
+from jaxcoset.limits import (
+    CODE_SUFFIXES,
+    DEFAULT_RISK,
+    HEADER_SUFFIX,
+    NATIVE_SUFFIX,
+    SOURCE_SUFFIXES,
+    TABLE_FORMATS,
+    Size,
+)
 from jaxcoset.metrics import checked_metric
 from jaxcoset.page import Table, as_text, number, printable
 from jaxcoset.symbols import parsed_eve
+
+if TYPE_CHECKING:
+    from jaxcoset.designing.result import Design
+
+_LONGEST_FLAG = 200
 
 
 def design(
@@ -69,9 +82,7 @@ def design(
             help=f"The largest chance that the promise is false.  [default: {DEFAULT_RISK} for a draw]",
         ),
     ] = None,
-    metric: Annotated[
-        str, Option("--metric", help="chi2, equivocation_loss, guess_probability or distance.")
-    ] = "chi2",
+    metric: options.DesignMetric = "chi2",
     start: Annotated[
         Path | None,
         Option(metavar="FILE", help="A code to improve, of this size or one nearby."),
@@ -125,7 +136,7 @@ def design(
 
     from jaxcoset.codes.nested import frame_of
     from jaxcoset.designing.design import DesignInterrupted, design_for
-    from jaxcoset.designing.result import design_page
+    from jaxcoset.designing.result import page_of
     from jaxcoset.formats.writing import saved_as, write_file
 
     try:
@@ -140,15 +151,10 @@ def design(
     if as_json:
         if out and out.suffix.lower() not in (NATIVE_SUFFIX, HEADER_SUFFIX):
             print(printable(str(saved)), file=sys.stderr)
-        fields = output.public_fields(found, "code", "eps", "eve", "trace")
-        saving = {
-            "frame": frame_of(found.code),
-            "provenance": found.code.provenance,
-            "out": out and str(out),
-        }
-        output.print_json(output.report_record(found.report) | fields | saving)
+        saving = {"frame": frame_of(found.code), "out": out and str(out)}
+        output.print_json(output.report_record(found.report) | _design_record(found) | saving)
     else:
-        print(as_text(design_page(found, ["", _next_step(request, out, saved)])))
+        print(as_text([*page_of(found), "", _next_step(request, out, saved)]))
     output.print_notes(notes, as_json=as_json)
     if plot:
         from jaxcoset import plots
@@ -176,17 +182,25 @@ def _check_reach_and_file(request: Request, out: Path | None, parity_check: bool
         kappas = kappas_for(request)
         sized, n = request.with_kappa(min(kappas.guaranteed, kappas.most))
         k = sized.k
-    options.check_out(out, Size(n, n - k), parity_check)
+    is_own_generator = request.is_distance and suffix in SOURCE_SUFFIXES
+    options.check_out(out, Size(n, n - k), parity_check or is_own_generator)
 
 
 def _next_step(request: Request, out: Path | None, saved: str | None) -> str:
     if out is None or saved is None:
-        return "It is not saved: add --out code.json to keep it."
-    if out.suffix.lower() != NATIVE_SUFFIX:
+        example = "code.g" if request.is_distance else "code.json"
+        return f"It is not saved: add --out {example} to keep it."
+    if out.suffix.lower() != NATIVE_SUFFIX or (request.is_distance and request.has_default_eve):
         return saved
     # Without a channel, `evaluate` starts with those that the code was designed for.
     eve, *others = map(str, request.eves)
-    flag = "" if others else " --eve ..." if "..." in eve else f" --eve {shlex.quote(eve)}"
+    flag = (
+        ""
+        if others or len(eve) > _LONGEST_FLAG
+        else " --eve ..."
+        if "..." in eve
+        else f" --eve {shlex.quote(eve)}"
+    )
     return f"{saved} To see every figure, run: jaxcoset evaluate {shlex.quote(str(out))}{flag}"
 
 
@@ -197,6 +211,86 @@ def _unused_name(out: Path) -> Path:
         attempt += 1
         candidate = out.with_stem(f"{out.stem}.interrupted-{attempt}")
     return candidate
+
+
+def sweep(
+    n: Annotated[
+        str, Option("--n", metavar="FIRST:LAST[:STEP]", help="The lengths. Both ends count.")
+    ],
+    kappa: options.Kappa = None,
+    k: options.MessageLength = None,
+    eps: options.Rates = None,
+    eve: options.Eve = None,
+    metric: options.DesignMetric = "chi2",
+    method: Annotated[str, Option(help="anneal, or search (or best), which adds swaps.")] = "best",
+    effort: options.Effort = 1.0,
+    seed: options.Seed = 0,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FOLDER", help="Save each length's best code there, and go on from it."),
+    ] = None,
+    table: Annotated[
+        Path | None, Option(metavar="FILE", help=f"Write the table, as {', '.join(TABLE_FORMATS)}.")
+    ] = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Design a code for each of many lengths, at one --k or one --kappa.
+
+    The same command goes on after a job was killed, and jobs with different seeds can share a folder.
+    """
+    lengths = options.lengths(n)
+    table_format = table and TABLE_FORMATS[checks.output_path(table, TABLE_FORMATS).suffix.lower()]
+    options.check_plot(plot)
+    from jaxcoset.designing.sweep import checked_sweep, folder_for, sweep_of
+    from jaxcoset.formats.atomic import write_atomically
+
+    settings = {"metric": metric, "method": method, "effort": effort, "seed": seed}
+    requests = checked_sweep(
+        lengths, kappa, k, eps=eps or None, eve=options.channels(eve), **settings
+    )
+    folder = folder_for(requests, out, "kappa" if k is None else "k")
+    enable_compilation_cache()
+    try:
+        with output.warnings_as_notes(as_json=as_json):
+            found = sweep_of(requests, folder, progress=True)
+    except jc.DesignInterrupted as interruption:
+        found = interruption.found
+    if as_json:
+        designs = [
+            {"n": one.code.n, "k": one.code.k, "kappa": one.code.kappa} | _design_record(one)
+            for one in found.designs
+        ]
+        output.print_json(
+            output.public_fields(found) | {"designs": designs, "out": out and str(out)}
+        )
+    else:
+        kept = (
+            f"The codes are in {out}."
+            if out
+            else "The codes are not saved: add --out FOLDER to keep them."
+        )
+        more = " To search on, raise --effort or give another --seed." * bool(
+            out and not found.interrupted
+        )
+        print(found, printable(kept + more), sep="\n")
+    # A part of the table must not replace a whole one.
+    if found.interrupted:
+        raise typer.Exit(INTERRUPTED)
+    if table and table_format:
+        write_atomically(table, [found.table(table_format).encode()])
+    if plot:
+        from jaxcoset.plots import save_sweep
+
+        save_sweep(found, plot)
+
+
+def _design_record(found: "Design") -> dict[str, Any]:
+    return output.public_fields(found, "code", "eps", "eve", "trace") | {
+        "construction": found.construction and found.construction._asdict(),
+        "lightest_words": found.lightest_words,
+        "provenance": found.code.provenance,
+    }
 
 
 def compare(
@@ -249,29 +343,38 @@ def catalogue(
     kappa: Annotated[int | None, Option(help="Only this number of random bits.")] = None,
     k: Annotated[int | None, Option("--k", help="Only this number of message bits.")] = None,
     metric: Annotated[
-        str | None, Option(help="Only chi2 or equivocation_loss. With --out, chi2 by default.")
+        str | None,
+        Option(
+            help="Only chi2 or equivocation_loss, with --out chi2 by default. Or else distance."
+        ),
     ] = None,
     out: options.Out = None,
     write_parity_check: options.WriteParityCheck = False,
     as_json: options.Json = False,
 ) -> None:
-    """List or export the best codes found for the paper's sizes."""
-    if metric is not None:
+    """List or export the best codes found for the paper's sizes, or for distance."""
+    if metric not in (None, "distance"):
         checked_metric(metric)
     if out:
         checks.output_path(out, CODE_SUFFIXES)
         if [n, kappa, k].count(None) > 1:
             raise jc.InputError("--out saves one code: choose it with --n and --kappa, or --k")
+    from jaxcoset.comparing.distances import entries_page
+
     entries = jc.catalogue(n, kappa, metric or ("chi2" if out else None), k=k)
     saved = ""
     if out:
         from jaxcoset.formats.writing import saved_as
 
-        jc.write_code(entries[0].code, out, write_parity_check)
+        with output.warnings_as_notes(as_json=as_json):
+            jc.write_code(entries[0].code, out, write_parity_check)
         saved = printable(saved_as(entries[0].code, out, write_parity_check)) + "\n"
     if as_json:
         print(saved, end="", file=sys.stderr)
         output.print_json({"codes": [output.public_fields(entry) for entry in entries]})
+        return
+    if metric == "distance":
+        print(as_text(entries_page(entries)), saved, sep="\n", end="")
         return
     rows = [
         [

@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 for command in (
     design_commands.design,
+    design_commands.sweep,
     file_commands.evaluate,
     design_commands.compare,
     design_commands.catalogue,

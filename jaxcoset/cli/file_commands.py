@@ -16,6 +16,7 @@ from jaxcoset.codes.provenance import default_channel_notes
 from jaxcoset.limits import CODE_SUFFIXES
 from jaxcoset.page import EVIDENCE, Page, Table, as_text, figure, printable
 from jaxcoset.symbols import parsed_eve
+from jaxcoset.uneven import UnevenErasure
 
 if TYPE_CHECKING:
     from jaxcoset.codes.nested import Code
@@ -45,7 +46,9 @@ def evaluate(
 ) -> None:
     """Report how much the code in a file leaks."""
     eves = options.channels(eve, fading, antennas)
-    eves_channels(eps or None, eves, _ANY_EPS, is_behind_fec=True)
+    # Only the file can tell whether it holds a layer.
+    is_layer = not any(isinstance(one, UnevenErasure) for one in eves or ())
+    eves_channels(eps or None, eves, _ANY_EPS, is_behind_fec=is_layer)
     checks.sample_count(samples)
     checks.seed(seed)
     options.check_plot(plot)
@@ -132,7 +135,7 @@ def simulate(
         ],
     ]
     label = label_of(channel)
-    where = f"On {label}" if label == str(channel) else f"At {label}"
+    where = f"On {label}" if not label.startswith("eps") else f"At {label}"
     guessed = f"{where}, Eve guessed {played.successes} of {played.trials} messages."
     page: Page = ["", guessed, Table(rows)]
     for one, run in zip(bobs, each, strict=False):

@@ -17,6 +17,7 @@ from jaxcoset.limits import CODE_SUFFIXES, NATIVE_SUFFIX, PLOT_SUFFIXES, Size
 from jaxcoset.symbols import parsed_eve
 
 _CHANNELS = "erasure:0.5, bsc:0.11, awgn:-3 or rayleigh:0 (Es/N0 in dB)"
+_UNEVEN = "Uneven erasures are erasure:0.7/burst=6, erasure:0.7/packet=8, or erasure:0.2,0.3,0.4 by position."
 _CONSTELLATIONS = (
     "For a layer in front of an FEC, also a constellation: bpsk, qpsk, psk8 or qam16 to qam4096, "
     "as in qam16:5, or qam64:4,6,8 for subcarriers."
@@ -43,7 +44,7 @@ Eve = Annotated[
     Option(
         "--eve",
         metavar="CHANNEL",
-        help=f"Eve's channel, in place of --eps: {_CHANNELS}. {_CONSTELLATIONS}",
+        help=f"Eve's channel, in place of --eps: {_CHANNELS}. {_UNEVEN} {_CONSTELLATIONS}",
     ),
 ]
 Fading = Annotated[
@@ -64,6 +65,9 @@ Rates = Annotated[
     Option("--eps", metavar="E ...", help="Eve's erasure probability, or several.  [default: k/n]"),
 ]
 Metric = Annotated[str, Option("--metric", help="chi2, equivocation_loss or guess_probability.")]
+DesignMetric = Annotated[
+    str, Option("--metric", help="chi2, equivocation_loss, guess_probability or distance.")
+]
 Effort = Annotated[
     float, Option("--effort", help="Scales the work: 10 takes about ten times as long.")
 ]
@@ -117,6 +121,16 @@ def small_number(name: str, text: str | None) -> float | None:
             f"{name} must be above 0, and within the range of a float, 2^-1074; got {text}"
         )
     return value
+
+
+def lengths(text: str) -> range:
+    """The value of a sweep's --n."""
+    numbers = re.fullmatch(r"(\d{1,9}):(\d{1,9})(?::(\d{1,9}))?", text.replace(" ", ""))
+    if not numbers or int(numbers[1]) > int(numbers[2]) or not int(numbers[3] or 1):
+        raise InputError(
+            f"--n must be a first and a last length, and perhaps a step, such as 40:256 or 16:240:16; got {text!r}"
+        )
+    return range(int(numbers[1]), int(numbers[2]) + 1, int(numbers[3] or 1))
 
 
 def frame(text: str) -> tuple[int, int]:

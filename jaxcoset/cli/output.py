@@ -98,6 +98,8 @@ def _plain(value: Any) -> Any:
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
     if isinstance(value, Channel):
         return str(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

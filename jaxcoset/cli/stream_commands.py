@@ -19,11 +19,13 @@ from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.errors import InputError
 from jaxcoset.formats.atomic import is_stream, open_stream, write_atomically
 from jaxcoset.symbols import parsed_eve
+from jaxcoset.uneven import check_length
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from jaxcoset.codes.nested import Code
+    from jaxcoset.codes.padding import Blocks
 
 _BATCH_BITS = 2**20  # of words at a time
 _HELD_BYTES = 2**24  # of decoded output that wait in memory; more wait in a temporary file
@@ -43,7 +45,7 @@ Raw = Annotated[
     bool,
     Option(
         "--raw",
-        help="The input and the output are plain streams of bits, with no padding or trailer, and may be endless.",
+        help="The input and the output are plain streams of bits, with no trailer, and may be endless.",
     ),
 ]
 Int8 = Annotated[bool, Option("--int8", help="LLRs are signed bytes, not little-endian float32.")]
@@ -65,7 +67,7 @@ def encode(
     from jaxcoset.codes.padding import messages_of
 
     if raw:
-        words = map(code.encode, _raw_blocks(source, code.k, code.n, unpacked=False))
+        words = map(code.encode, _raw_messages(source, code, unpacked))
         _write_as_it_comes(
             out, (batch.tobytes() for batch in words) if unpacked else _raw_bytes(words, pad=True)
         )
@@ -90,8 +92,9 @@ def transmit(
     parity_check: options.ReadParityCheck = False,
 ) -> None:
     """Send words through a simulated channel, and write their LLRs."""
-    noisy = checked_channel("--channel", parsed_eve("--channel", channel))
+    noisy = checked_channel("--channel", parsed_eve("--channel", channel), may_be_uneven=True)
     code = _code_for(file, source, out, parity_check)
+    check_length(noisy, code.n)
     _refuse_a_terminal(out)
     if getattr(code, "frame", None):
         output.print_notes(
@@ -144,7 +147,7 @@ def decode(
         batches = (as_llrs(batch, code.n) for batch in rows)
         decoded = received(code, (-batch if negate else batch for batch in batches))
     elif raw:
-        decoded = corrected(code, _raw_blocks(source, code.n, code.n, unpacked))
+        decoded = corrected(code, _raw_words(source, code.n, unpacked))
     else:
         decoded = corrected(code, _words(source, code.n, unpacked))
     with output.warnings_as_notes(as_json=True):
@@ -223,7 +226,8 @@ def _rows(source: Path | None, width: int, dtype: str, n: int) -> Iterator["NDAr
         if rest:
             raise InputError(
                 f"the stream is cut off in word {done}, counting from 0, after {rest} of its {size} bytes; "
-                "if it is whole, check --llrs, --int8 and --unpacked"
+                "if it is whole, check --llrs, --int8, --unpacked and --raw. Words from encode --raw need "
+                "--raw to decode, and --unpacked at both ends to pass through transmit"
             )
         yield np.frombuffer(chunk, dtype).reshape(words, width)
 
@@ -240,15 +244,16 @@ def _words(source: Path | None, n: int, unpacked: bool) -> Iterator["NDArray"]:
             yield np.unpackbits(rows, axis=1, count=n)
 
 
-def _raw_blocks(source: Path | None, length: int, n: int, unpacked: bool) -> Iterator["NDArray"]:
-    """The input as one stream of bits, in batches [count, length], each of which is for a word of n bits."""
+def _raw_blocks(
+    source: Path | None, blocks: "Blocks", chunk_bytes: int, unpacked: bool
+) -> Iterator["NDArray"]:
+    """The input as one stream of bits, in batches of whole blocks. What is left waits in `blocks`."""
     import numpy as np
 
     from jaxcoset.algebra.bits import as_bits
-    from jaxcoset.codes.padding import Blocks, bits_of
+    from jaxcoset.codes.padding import bits_of
 
-    blocks = Blocks(length)
-    for chunk in _chunks(source, max(1, _BATCH_BITS * length // (8 * n)), at_once=True):
+    for chunk in _chunks(source, max(1, chunk_bytes), at_once=True):
         bits = (
             as_bits("with --unpacked, the input", np.frombuffer(chunk, np.uint8))
             if unpacked
@@ -256,11 +261,34 @@ def _raw_blocks(source: Path | None, length: int, n: int, unpacked: bool) -> Ite
         )
         if len(batch := blocks.cut(bits)):
             yield batch
+
+
+def _raw_words(source: Path | None, n: int, unpacked: bool) -> Iterator["NDArray"]:
+    from jaxcoset.codes.padding import Blocks
+
+    yield from _raw_blocks(source, blocks := Blocks(n), _BATCH_BITS // 8, unpacked)
     if left := len(blocks.waiting):
-        output.print_notes(
-            [f"the last {left} bits of the input were dropped, since a block takes {length}"],
-            as_json=True,
-        )
+        note = f"the last {left} bits of the input were dropped, since a block takes {n}"
+        output.print_notes([note], as_json=True)
+
+
+def _raw_messages(source: Path | None, code: "Code", unpacked: bool) -> Iterator["NDArray"]:
+    """Zeros fill the last message. More messages follow until the rest of the last byte cannot pass for a word."""
+    import numpy as np
+
+    from jaxcoset.codes.padding import Blocks
+
+    blocks, words = Blocks(code.k), 0
+    for batch in _raw_blocks(source, blocks, _BATCH_BITS * code.k // (8 * code.n), False):
+        words += len(batch)
+        yield batch
+    last = int(len(blocks.waiting) > 0)
+    while not unpacked and -(words + last) * code.n % 8 >= code.n:
+        last += 1
+    if zeros := last * code.k - len(blocks.waiting):
+        note = f"{zeros} zero bits were added to the input to make whole messages, and will be decoded with it"
+        output.print_notes([note], as_json=True)
+        yield blocks.cut(np.zeros(zeros, np.uint8))
 
 
 def _raw_bytes(batches: Iterable["NDArray"], *, pad: bool) -> Iterator[bytes]:

@@ -27,7 +27,7 @@ from jaxcoset.errors import InputError
 from jaxcoset.evidence import Evidence
 from jaxcoset.limits import SATURATION
 from jaxcoset.progress import Update, ignore, part
-from jaxcoset.roots import foretold, least_where
+from jaxcoset.roots import least_where, secant_estimate
 
 # Most words need no list, and most of the rest only a short one.
 _LISTS = (4, 32, 128)
@@ -279,7 +279,7 @@ def _first_with_spare(spare: Callable[[int], int], start: int, stop: int) -> int
         # A position adds at most one reliable input. Each try moves a tenth of the way at least.
         farthest = min(meets - 1, 2 * fails)
         margin = (meets - fails) // 10 if meets < stop else 0
-        n = max(math.ceil(foretold(lack, 0.5, 0.001, 1)), fails + 1 + margin)
+        n = max(math.ceil(secant_estimate(lack, 0.5, 0.001, 1)), fails + 1 + margin)
         n = min(n, max(farthest - margin, fails + 1))
         lack[n] = -spare(n) - 0.5
 
@@ -499,7 +499,7 @@ def first_reliable(
         tried = place
         excess[place] = math.log((count.errors + 0.5) / count.words / (_AIM * need.error))
         place = min(
-            max(math.ceil(foretold(excess, fall, fall, 2 * fall)), places.start), places.stop
+            max(math.ceil(secant_estimate(excess, fall, fall, 2 * fall)), places.start), places.stop
         )
         # Within a factor of two, another pilot would add nothing to the line's own guess.
         if abs(excess[tried]) < math.log(2) or place in excess or min(place, tried) >= stop:

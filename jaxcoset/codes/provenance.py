@@ -45,9 +45,10 @@ def designed_for(provenance: dict[str, Any]) -> list[Channel]:
 
 
 def promised_loss(provenance: dict[str, Any]) -> float | None:
-    """The design's bound on the loss."""
+    """The design's bound on the loss, unless that is the whole message."""
     bound = provenance.get("loss_bound")
-    return bound if isinstance(bound, float) and 0 <= bound < math.inf else None
+    is_bound = isinstance(bound, float) and 0 <= bound < math.inf
+    return bound if is_bound and not provenance.get("promises_nothing") else None
 
 
 def default_channel_notes(provenance: dict[str, Any], default_eps: float) -> list[str]:
@@ -98,6 +99,11 @@ def _promise_sentence(bound: float, where: str, grounds: str) -> str:
 def is_corrector(provenance: dict[str, Any]) -> bool:
     """Whether the code was designed for min-entropy, as the corrector of a random number generator is."""
     return "min_entropy_loss" in provenance
+
+
+def is_for_distance(provenance: dict[str, Any]) -> bool:
+    """Whether the code that matters is the one that H generates."""
+    return provenance.get("metric") == "distance"
 
 
 def assumptions(

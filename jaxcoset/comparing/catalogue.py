@@ -1,13 +1,15 @@
-"""The best codes that the search has found for the paper's sizes."""
+"""The best codes that the search has found for the paper's sizes, and for minimum distance."""
 
 import json
 from dataclasses import dataclass, field
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 
 from jaxcoset import checks
 from jaxcoset.codes.coset import CosetCode, code_of_counts
+from jaxcoset.comparing.distances import LONGEST, MOST_ROWS, distance_entry
 from jaxcoset.errors import InputError
 from jaxcoset.limits import Size
 from jaxcoset.metrics import METRICS
@@ -58,7 +60,7 @@ class CatalogueEntry:
         )
 
 
-class _Entries(list[CatalogueEntry]):
+class _Entries(list):
     """A list that shows only its start, since the whole would fill a notebook."""
 
     def __repr__(self) -> str:
@@ -73,17 +75,18 @@ def catalogue(
     metric: str | None = None,
     *,
     k: int | None = None,
-) -> list[CatalogueEntry]:
-    """List the best codes found for the paper's sizes. It is an error if none matches.
+) -> list[Any]:
+    """List the best codes found for the paper's sizes, or for distance. It is an error if none matches.
 
     Args:
         n: Only this length.
         kappa: Only this number of random bits.
-        metric: Only "chi2" or "equivocation_loss".
+        metric: Only "chi2" or "equivocation_loss". With "distance" you get the other catalogue, which
+            has every n up to 256 and k up to 16.
         k: Only this number of message bits.
 
     Returns:
-        The entries that match every argument given.
+        The entries that match every argument given: each a `CatalogueEntry`, or else a `DistanceEntry`.
 
     Example:
         >>> jc.catalogue(64, k=56, metric="chi2")[0].code
@@ -93,9 +96,13 @@ def catalogue(
         "n": None if n is None else checks.whole_number("n", n, 2),
         "kappa": None if kappa is None else checks.whole_number("kappa", kappa, 1),
         "k": None if k is None else checks.whole_number("k", k, 1),
-        "metric": None if metric is None else checks.one_of("metric", metric, METRICS),
+        "metric": None
+        if metric is None
+        else checks.one_of("metric", metric, [*METRICS, "distance"]),
     }
     wanted = {name: value for name, value in wanted.items() if value is not None}
+    if metric == "distance":
+        return _distance_entries(wanted)
     entries = _Entries()
     for record in json.loads(files("jaxcoset").joinpath("data", "catalogue.json").read_text()):
         keys = record | {"k": record["n"] - record["kappa"]}
@@ -113,3 +120,15 @@ def catalogue(
             "equivocation_loss) at multiples of 2^kappa / 16: use design for other sizes"
         )
     return entries
+
+
+def _distance_entries(wanted: dict[str, Any]) -> _Entries:
+    sizes = (Size(n, n - k) for k in range(1, MOST_ROWS + 1) for n in range(k + 1, LONGEST + 1))
+    asked = {name: value for name, value in wanted.items() if name != "metric"}
+    fitting = [one for one in sizes if all(getattr(one, name) == asked[name] for name in asked)]
+    if not fitting:
+        raise InputError(
+            f"the catalogue of distances has no code with {', '.join(f'{name} = {asked[name]}' for name in asked)}; "
+            f"it holds n up to {LONGEST}, and k up to {MOST_ROWS} and below n: use design for other sizes"
+        )
+    return _Entries(distance_entry(size.n, size.k) for size in fitting)

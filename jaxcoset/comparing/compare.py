@@ -16,9 +16,17 @@ from jaxcoset.analysis.estimate import Estimate
 from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
 from jaxcoset.analysis.report import leak_of
 from jaxcoset.baselines import RANDOM_CODES, deviation, random_values
-from jaxcoset.channels import Channel, Erasure, eves_channel, label_of, matching_erasures
+from jaxcoset.channels import (
+    Channel,
+    Erasure,
+    checked_channel,
+    eves_channel,
+    label_of,
+    matching_erasures,
+)
 from jaxcoset.checks import checked_size
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
+from jaxcoset.comparing.distances import distance_entry
 from jaxcoset.compatibility import Picklable
 from jaxcoset.designing.design import design_for
 from jaxcoset.designing.request import Request, checked_request
@@ -41,7 +49,7 @@ _PUBLISHED_NAMES = {
 _INCREMENTAL_WORK = 2**26
 # By dimension, the random codes whose exact loss takes about a minute.
 _SLOW_RANDOM_CODES = {9: 128, 10: 24}
-_RANDOM_MEAN = "random codes (mean)"
+_RANDOM_MEAN, _BEST_DISTANCE = "random codes (mean)", "best distance (catalogue)"
 
 
 class ComparisonRow(NamedTuple):
@@ -101,10 +109,18 @@ class Comparison(Shown, Picklable):
         """By name, for each row whose value is not exact."""
         return dict(self._evidence)
 
+    def _is_worth_printing(self, row: ComparisonRow) -> bool:
+        """Of the lower bounds only the tightest, and no approximation that random codes already beat."""
+        if row.kind == "lower bound":
+            tightest = [one for one in self.rows if one.kind == row.kind][-1]
+            return row is tightest and row.log2_value > -math.inf
+        means = [one.log2_value for one in self.rows if one.name == _RANDOM_MEAN]
+        return row.kind != "approximation" or all(row.log2_value < mean for mean in means)
+
     def _page(self) -> Page:
         channel = label_of(self.eve, lead="Eve on ")
         cells = []
-        for row in self.rows:
+        for row in filter(self._is_worth_printing, self.rows):
             how = self.evidence.get(row.name)
             value = figure(row.value, row.log2_value, 4 if how else 10, how or Evidence.EXACT)
             if row.kind == "lower bound":
@@ -163,6 +179,7 @@ def compare(
     """
     size = checked_size(n, kappa, k)
     channel = eves_channel(eps, eve, size.k / size.n)
+    checked_channel("eve", channel)
     checked_metric(metric)  # `design` also takes "distance", which has no figure to rank here
     request = checked_request(
         n, kappa, k, eps=None, eve=channel, metric=metric, effort=effort, seed=seed
@@ -288,6 +305,11 @@ def _baselines(problem: Problem, seed: int) -> Iterator[tuple[str, CosetCode]]:
     }
     if kappa + math.log2(n) <= math.log2(_INCREMENTAL_WORK):
         builders["incremental (own start)"] = lambda: baselines.incremental(n, kappa, float(eps))
+    # Where the catalogue has no code for H to generate, it may have a base code, as the paper's bklc is.
+    if entry := distance_entry(n, n - kappa):
+        builders[_BEST_DISTANCE] = lambda: entry.code
+    elif base := distance_entry(n, kappa):
+        builders[_BEST_DISTANCE] = lambda: CosetCode(base.code.parity_check_matrix)
     for name, make in builders.items():
         # A construction that does not exist at this size says so.
         with suppress(InputError):

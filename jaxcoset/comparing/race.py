@@ -17,22 +17,24 @@ import optax
 from jax import lax
 from numpy.typing import NDArray
 
-from jaxcoset import checks, limits
+from jaxcoset import checks, limits, precise
 from jaxcoset.algebra import columns
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.analysis import sums
-from jaxcoset.codes.coset import CosetCode
+from jaxcoset.analysis import averages, sums
+from jaxcoset.codes.coset import CosetCode, small_side
 from jaxcoset.descent.descend import descent_solver
 from jaxcoset.descent.optimize import optax_solver
-from jaxcoset.descent.solver import DescentPath, Solver, round_to_code, run_to_end
-from jaxcoset.descent.surrogates import Direct, Objective, Surrogate, surrogate_for
-from jaxcoset.designing.table_method import log_ratio_for
+from jaxcoset.descent.solver import DescentPath, Solver, round_to_code, run_to_end, value_at
+from jaxcoset.descent.surrogates import Direct, Objective, surrogate_for
+from jaxcoset.devices import in_float64
 from jaxcoset.errors import InputError
 from jaxcoset.metrics import checked_problem
 from jaxcoset.objectives import chi2, equivocation_loss, flip_information, parity_check_chi2
 from jaxcoset.page import Page, Shown, Table, number
-from jaxcoset.search.anneal import anneal, log_enumerator
+from jaxcoset.search.anneal import anneal
 from jaxcoset.search.batches import RunsFailed
+from jaxcoset.search.goal import log_enumerator
+from jaxcoset.search.table import log_ratio_for
 from jaxcoset.search.task import Task
 
 DESCENT, RANDOM = "paper's descent", "random codes"
@@ -41,6 +43,7 @@ _SNAPSHOTS = 50
 # The descent's step, times n and the budget. It gets the finest that reaches a corner in time.
 _DESCENT_PACES = (0.25, 0.5, 1, 2, 4, 8, 16, 32)
 _COARSEST_STEP = 0.5
+_LEAST_USUAL = 1e-300  # so that a value can be divided by it
 
 
 class OptimizerRow(NamedTuple):
@@ -53,8 +56,11 @@ class OptimizerRow(NamedTuple):
         seconds: For one run within the batch, without compilation. In a tied race, the median run's.
         code: The code that has the best value, or None if every run failed.
         failures: The runs that failed.
-        relaxed: The objective at q along the way, (seeds, snapshots). It is NaN in a tied race.
+        relaxed: The objective at q along the way, (seeds, snapshots). It is NaN in a tied race, and
+            where a geometric mean is taken of a chi2 that is negative.
         rounded: That of the code nearest to q, or in a tied race of the best so far, (seeds, snapshots).
+        log2_rounded: Its base-2 logarithm, which is exact where a float cannot hold chi2. None for
+            any other objective.
     """
 
     name: str
@@ -65,6 +71,16 @@ class OptimizerRow(NamedTuple):
     failures: int
     relaxed: NDArray[np.float64]
     rounded: NDArray[np.float64]
+    log2_rounded: NDArray[np.float64] | None = None
+
+
+def final_logs(row: OptimizerRow) -> tuple[float | None, float | None]:
+    """log2 of a row's best and median, if its objective has logarithms."""
+    if row.log2_rounded is None:
+        return None, None
+    logs = np.sort(np.nan_to_num(row.log2_rounded[:, -1], nan=np.inf, posinf=np.inf))
+    middle = np.logaddexp2(logs[(len(logs) - 1) // 2], logs[len(logs) // 2]) - 1
+    return float(logs[0]), float(middle)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +112,7 @@ class OptimizerComparison(Shown):
         cells = [
             [
                 row.name,
-                number(row.best),
-                number(row.median),
+                *map(number, (row.best, row.median), final_logs(row)),
                 "" if row.name == RANDOM else f"{row.seconds:.3g}",
                 f"{row.failures} of the runs failed" if row.failures else "",
             ]
@@ -173,30 +188,33 @@ def compare_optimizers(
         contest = _Contest(objective, n, kappa, eps, of_checks)
         rows, marks = _tied_race(optimizers, contest, seeds, effort, swaps)
     elif not isinstance(surrogate_for(objective), Direct) and np.ndim(eps):
-        # A leak can be too small for float32, and its logarithm is needed.
-        with jax.enable_x64(True):
-            mean = _geometric_mean(objective)
+        # A leak can be too small for float32.
+        with in_float64(only_cpu=False):
             rates = np.array(checks.erasure_rates(eps))
-            rows, marks = _free_race(optimizers, mean, n, kappa, rates, of_checks, seeds, steps)
+            rows, marks = _free_race(
+                optimizers, objective, n, kappa, rates, of_checks, seeds, steps
+            )
     else:
         rows, marks = _free_race(optimizers, objective, n, kappa, eps, of_checks, seeds, steps)
-    ranked = tuple(sorted(rows, key=lambda row: row.median))
+    ranked = tuple(sorted(rows, key=lambda row: (row.median, final_logs(row)[1] or 0)))
     return OptimizerComparison(
         n, kappa, seeds, steps, ranked, marks, kappa if of_checks else n - kappa, bool(tied)
     )
 
 
-def _geometric_mean(objective: Objective) -> Objective:
-    def mean(q: jax.Array, n: jax.Array, rates: jax.Array) -> jax.Array:
-        return jnp.exp(jnp.log(jnp.stack([objective(q, n, eps) for eps in rates])).mean())
+def _relative_sum(objective: Objective) -> Objective:
+    """Near a random code, this has the gradient of the geometric mean, whose logarithms a relaxed q may not have."""
 
-    return mean
+    def total(q: jax.Array, n: jax.Array, pairs: tuple[jax.Array, jax.Array]) -> jax.Array:
+        return jnp.stack([objective(q, n, eps) for eps in pairs[0]]) @ (1 / pairs[1])
+
+    return total
 
 
 class _Finish(NamedTuple):
     """A code of a tied race."""
 
-    value: float
+    value: float  # log2 of chi2, or else the user's objective
     share: float  # of the effort, when it was found
     counts: Integers
 
@@ -216,13 +234,13 @@ class _Contest:
             self.objective = log_enumerator(math.exp(log_ratio_for(problem)))
             self.dimension, self._of_checks = problem.dimension, problem.parity_side
         checks.whole_number("kappa", self.dimension, 1, min(n - 1, limits.TABLE_DIMENSION))
-        self._task = Task(self.objective, n, self.dimension, fixed=None, allowed=None)
+        self._task = Task(self.objective, n, self.dimension)
 
     def finish(self, counts: Integers, share: float) -> _Finish:
         if self._problem is None:
-            _, value = self._task.score_and_value(columns.codeword_weights(counts)[1:])
+            value = self._task.value(sums.weight_terms(counts))
         else:
-            value = float(sums.goal_value(self._problem, sums.weight_terms(counts)))
+            value = precise.log2(sums.goal_value(self._problem, sums.weight_terms(counts)))
         return _Finish(value, share, counts)
 
     def row(
@@ -237,9 +255,12 @@ class _Contest:
         code = (
             round_to_code(best.counts[1:], self.n, parity_check=self._of_checks) if best else None
         )
-        least, median = float(so_far.min()), float(np.median(so_far[:, -1]))
+        logs = None if self._problem is None else so_far
+        with np.errstate(over="ignore"):
+            values = so_far if logs is None else np.exp2(logs)
+        least, median = float(values.min()), float(np.median(values[:, -1]))
         return OptimizerRow(
-            name, least, median, seconds, code, runs.count([]), so_far * np.nan, so_far
+            name, least, median, seconds, code, runs.count([]), values * np.nan, values, logs
         )
 
 
@@ -284,6 +305,9 @@ def _free_race(
     seeds: int,
     steps: int,
 ) -> tuple[list[OptimizerRow], NDArray]:
+    judge = _Judge(objective, n, kappa, eps, of_checks)
+    if judge.has_several_rates:
+        objective, eps = _relative_sum(objective), (eps, judge.of_random_codes())
     solvers = {
         str(name): optax_solver(objective, one, n, kappa, eps, steps=steps)
         for name, one in optimizers.items()
@@ -298,13 +322,13 @@ def _free_race(
         if (paths.converged | np.isnan(paths.q[:, 0])).all():
             break
 
-    row_of = partial(_row, surrogate_for(objective), n, eps, of_checks)
     rows = [
-        row_of(name, np.asarray(paths.history), seconds) for name, (paths, seconds) in runs.items()
+        judge.row(name, np.asarray(paths.history), seconds)
+        for name, (paths, seconds) in runs.items()
     ]
     streams = map(np.random.default_rng, range(seeds))
     drawn = [columns.random_counts(n, kappa, rng)[1:] / n for rng in streams]
-    rows.append(row_of(RANDOM, np.array(drawn)[:, None], 0.0))
+    rows.append(judge.row(RANDOM, np.array(drawn)[:, None], 0.0))
     return rows, np.minimum(np.arange(every, steps + every, every), steps)
 
 
@@ -320,36 +344,66 @@ def _timed(solver: Solver, keys: jax.Array, every: int) -> tuple[DescentPath, fl
     return paths, (time.perf_counter() - started) / len(keys)
 
 
-@partial(jax.jit, static_argnums=0)
-def _values(surrogate: Any, shares: jax.Array, n: jax.Array, eps: Any) -> jax.Array:
-    return lax.map(lambda q: surrogate.value(q, n, eps), shares)
+@jax.jit
+def _values(solver: Solver, shares: jax.Array) -> jax.Array:
+    return lax.map(partial(value_at, solver), shares)
 
 
-def _row(
-    surrogate: Surrogate,
-    n: int,
-    eps: Any,
-    of_checks: bool,
-    name: str,
-    history: NDArray,
-    seconds: float,
-) -> OptimizerRow:
-    """Measure a history [seeds, snapshots, points], as it is and rounded to codes."""
+class _Judge:
+    """Measures the runs of a free race in float64, since good codes differ by less than float32 can tell."""
 
-    def corner(q: NDArray) -> NDArray:
-        return q if np.isnan(q[0]) else columns.with_full_rank(columns.rounded_counts(q, n))[1:] / n
+    def __init__(self, objective: Objective, n: int, kappa: int, eps: Any, of_checks: bool) -> None:
+        self._n, self._kappa, self._of_checks = n, kappa, of_checks
+        is_built_in = not isinstance(surrogate_for(objective), Direct)
+        self.has_several_rates = is_built_in and bool(np.ndim(eps))
+        with in_float64():
+            rates = eps if self.has_several_rates else [eps]
+            self._solvers = [descent_solver(objective, n, kappa, one) for one in rates]
+        self._problem, function = None, getattr(objective, "func", objective)
+        if function is (parity_check_chi2 if of_checks else chi2):
+            self._problem = checked_problem(n, n - kappa if of_checks else kappa, None, eps, "chi2")
 
-    shares = history.reshape(-1, history.shape[-1]).astype(np.float64)
-    # Good codes differ by less than float32 can tell.
-    with jax.enable_x64(True):
-        both = np.vstack([shares / shares.sum(axis=1, keepdims=True), list(map(corner, shares))])
-        rates = np.asarray(eps) if isinstance(eps, list) else eps
-        values = _values(surrogate, both, np.float64(n), rates)
-        relaxed, rounded = np.array(values).reshape(2, *history.shape[:2])
-    has_failed = np.isnan(history[:, -1, 0])
-    final = np.where(has_failed, np.inf, rounded[:, -1])
-    code = None
-    if not has_failed.all():
-        code = round_to_code(corner(history[final.argmin(), -1]), n, parity_check=of_checks)
-    best, median = float(final.min()), float(np.median(final))
-    return OptimizerRow(name, best, median, seconds, code, int(has_failed.sum()), relaxed, rounded)
+    def of_random_codes(self) -> NDArray:
+        """A usual value at each rate."""
+        if (problem := self._problem) is not None:
+            means = (averages.random_mean(problem.metric, problem, eps) for eps in problem.eps)
+            return np.maximum([float(mean) for mean in means], _LEAST_USUAL)
+        drawn = columns.random_counts(self._n, self._kappa, np.random.default_rng(0))
+        return np.maximum(self._each(drawn[None, 1:] / self._n)[:, 0], _LEAST_USUAL)
+
+    def row(self, name: str, history: NDArray, seconds: float) -> OptimizerRow:
+        """Measure a history [seeds, snapshots, points], as it is and rounded to codes."""
+        shares, logs = history.reshape(-1, history.shape[-1]).astype(np.float64), None
+        corners = np.array(list(map(self._corner, shares)))
+        each = self._each(np.vstack([shares / shares.sum(axis=1, keepdims=True), corners]))
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            values = np.exp(np.log(each).mean(axis=0)) if self.has_several_rates else each[0]
+            relaxed, rounded = values.reshape(2, *history.shape[:2])
+            if self._problem is not None:
+                logs = np.array(list(map(self._log2_chi2, corners))).reshape(rounded.shape)
+                rounded = np.exp2(logs)
+        has_failed = np.isnan(history[:, -1, 0])
+        final = np.where(has_failed, np.inf, rounded[:, -1])
+        winner = np.where(has_failed, np.inf, final if logs is None else logs[:, -1]).argmin()
+        code = None if has_failed.all() else self._code(self._corner(history[winner, -1]))
+        best, median, failures = float(final.min()), float(np.median(final)), int(has_failed.sum())
+        return OptimizerRow(name, best, median, seconds, code, failures, relaxed, rounded, logs)
+
+    def _each(self, shares: NDArray) -> NDArray:
+        """[rates, shares]."""
+        with in_float64():
+            return np.array([_values(solver, shares) for solver in self._solvers])
+
+    def _corner(self, q: NDArray) -> NDArray:
+        if np.isnan(q[0]):
+            return q
+        return columns.with_full_rank(columns.rounded_counts(q, self._n))[1:] / self._n
+
+    def _code(self, corner: NDArray) -> CosetCode:
+        return round_to_code(corner, self._n, parity_check=self._of_checks)
+
+    def _log2_chi2(self, corner: NDArray) -> float:
+        if np.isnan(corner[0]) or self._problem is None:
+            return math.nan
+        terms = sums.weight_terms_of(small_side(self._code(corner)))
+        return precise.log2(sums.goal_value(self._problem, terms))

@@ -1,38 +1,24 @@
-"""The annealing step, for any objective and any optax optimizer, and whole batches of runs of it.
+"""The annealing step, for any objective and any optax optimizer. `optimize` and the engine share it.
 
-A group splits the points into orbits r of s_r points, each with one variable y_r in [0, 1], where
-sum_r s_r y_r = n. It splits the nonzero codewords into classes c of m_c, and they have the weights
-
-    w_c = (n - sum_r y_r M[r, c]) / 2,
-
-where M is the group's table. An objective is any function of w and m. A run under a group is *tied*.
-A *free* run is the case of the trivial group, whose M is Hadamard's matrix.
+Each variable y_r in [0, 1] stands for the s_r points of one orbit, and sum_r s_r y_r = n.
 docs/method.md, "Annealing", says why the step works.
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import Array
 
-from jaxcoset.algebra.incidence import EXACT, walsh_by_butterflies
 from jaxcoset.descent.constraints import Space, inverse_root, nearly_project, onto_sphere, stretched
 from jaxcoset.descent.optimizers import AnnealingState as AnnealingState  # pickles name it here
 from jaxcoset.descent.optimizers import LocalModel, update
 
-WeightObjective = Callable[[Array, Array], Array]  # of the weights w and the counts m
-
-# The numbers below were tuned on the sizes of `experiments/search_table.py --tuning`.
 # The longest gradient that an optimizer is shown, as a share of a corner's radius. Where the leak is
 # small the curvature can be tiny, and an unbounded step then ends far worse than a random code.
 _LONGEST_GRADIENT = 0.5
-# In a batch the radius grows between these shares of a corner's, so the box clips most entries.
-_FIRST_RADIUS, _LAST_RADIUS = 2.5, 6.0
-_LAST_RATE = 0.12  # the share of each update that is still taken at the end
 
 
 class Schedule(NamedTuple):
@@ -105,80 +91,3 @@ def _local_model(
         return height + cut * scale * rise / space.usual_size
 
     return LocalModel(height, cut * along * space.scales, lagrangian), (gradient != 0).any()
-
-
-class OrbitTable(NamedTuple):
-    """All that the weights need of a group, padded with empty orbits and classes."""
-
-    # M [orbits, classes]: the sum of (-1)^(x . u) over the points x of an orbit, at any codeword u of
-    # a class. None stands for the trivial group.
-    spectra: Any
-    sizes: Any  # s, and zero for the orbits that the code may not use
-    counts: Any  # m
-
-
-class Goal(NamedTuple):
-    """What all runs of a search share."""
-
-    objective: WeightObjective  # a `jax.tree_util.Partial`, whose numbers are traced
-    n: Any
-    total: Any  # the columns that the runs choose
-    fixed_spectrum: Any  # what the other columns add to sum_r y_r M[r, c]
-
-    def at(self, spectrum: Array, counts: Array, contrast: Array) -> Array:
-        """The objective, with each weight `contrast` times as far from n / 2 as it truly is."""
-        # An empty class gets a harmless weight, since the objective may be infinite at zero.
-        weights = (self.n - jnp.where(counts > 0, contrast * spectrum, 0)) / 2
-        return self.objective(weights, counts)
-
-
-@jax.custom_vjp
-def _walsh(values: Array) -> Array:
-    return walsh_by_butterflies(values)
-
-
-# The transform is its own transpose, and the one that autodiff would derive is far slower.
-_walsh.defvjp(lambda values: (_walsh.fun(values), None), lambda _, slope: (_walsh.fun(slope),))
-
-
-def objective_at(y: Array, goal: Goal, table: OrbitTable, contrast: Array) -> Array:
-    """The objective as a function of a run's variables."""
-    is_free = table.spectra is None
-    spectrum = _walsh(table.sizes * y) if is_free else jnp.matmul(y, table.spectra, precision=EXACT)
-    return goal.at(spectrum + goal.fixed_spectrum, table.counts, contrast)
-
-
-@partial(jax.jit, static_argnums=0)
-def first_runs(optimizer: optax.GradientTransformation, y: Array, sizes: Array) -> Run:
-    """The runs that start from y [groups, runs, orbits]."""
-    scales = jax.vmap(lambda one: Space(one, one.sum()).scales)(sizes)
-    memory = jax.vmap(jax.vmap(optimizer.init))(y * scales[:, None])
-    return Run(y, memory, jnp.zeros(y.shape[:2], y.dtype))
-
-
-@partial(jax.jit, static_argnums=0)
-def run_batch(
-    optimizer: optax.GradientTransformation,
-    goal: Goal,
-    contrast: Array,
-    batch: tuple[Run, OrbitTable, Array],
-    span: tuple[Array, Array, Array],
-) -> Run:
-    """Take many runs from the step `first` to the step `last`, where span = (first, last, steps in all).
-
-    The batch has the runs [groups, runs], their tables [groups], and a rate for each run [groups, runs].
-    """
-    (runs, tables, rates), (first, last, steps) = batch, span
-
-    def advance(time: Array, run: Run, table: OrbitTable, rate: Array) -> Run:
-        progress = time.astype(jnp.float32) / steps
-        radius = _FIRST_RADIUS * (_LAST_RADIUS / _FIRST_RADIUS) ** progress
-        due = Schedule(radius, rate * (1 - (1 - _LAST_RATE) * progress))
-        objective = partial(objective_at, goal=goal, table=table, contrast=contrast)
-        space = Space(table.sizes, goal.total)
-        return step(objective, optax.with_extra_args_support(optimizer), space, due, run)[0]
-
-    advance_all = jax.vmap(jax.vmap(advance, (None, 0, None, 0)), (None, 0, 0, 0))
-    return lax.fori_loop(
-        first, last, lambda time, runs: advance_all(time, runs, tables, rates), runs
-    )

@@ -21,6 +21,7 @@ from jaxcoset.descent.solver import (
     DescentPath,
     Solver,
     SolverState,
+    as_now,
     checked_problem,
     run_grid,
     run_to_end,
@@ -91,9 +92,8 @@ def descent_solver(
     trigonometric update and the omega rotation. See docs/method.md, "The descent".
 
     Args:
-        objective: A differentiable function `objective(q, n, eps)`, such as `chi2`. A function is
-            compiled once, as by `jax.jit`. Any other callable is compiled for every solver, since
-            it may have changed.
+        objective: A differentiable function `objective(q, n, eps)`, such as `chi2`. It is compiled
+            once, and again whenever a variable that it reads has changed.
         n: The length of the code.
         kappa: The number of rows of its matrix, so that q has shape (2**kappa - 1,).
         eps: In (0, 1) for a built-in objective. Your own gets any array, or tree of them, as given.
@@ -114,7 +114,7 @@ def descent_solver(
         (1, False)
     """
     surrogate, kappa, length, eps = checked_problem(objective, n, kappa, eps)
-    return DescentSolver(
+    solver = DescentSolver(
         surrogate,
         kappa,
         checks.whole_number("max_rounds", max_rounds, 1, 2**30),
@@ -123,6 +123,7 @@ def descent_solver(
         checks.whole_number("steps_per_gradient", steps_per_gradient, 1),
         _checked_settings(n, step, smoothing, fluctuation_target, noise),
     )
+    return as_now(solver)
 
 
 def descend(

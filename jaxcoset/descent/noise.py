@@ -1,8 +1,9 @@
-"""The normal noise of each round, from a hash of its counters.
+"""Noise from a hash of its counters.
 
-On a CPU, `jax.random.normal` in every round costs as much as ten moves. The noise only breaks ties.
+On a CPU, `jax.random` in every round of a loop costs as much as ten moves, and it is slow to compile.
 """
 
+import math
 from functools import cache
 from statistics import NormalDist
 
@@ -26,6 +27,12 @@ def normal_noise(seeds: Array, round_: Array, points: int) -> Array:
     by_point = _mixed(jnp.arange(points, dtype=jnp.uint32) ^ seeds[0])
     bits = _mixed(by_point + _mixed(round_.astype(jnp.uint32) ^ seeds[1]))
     return jnp.asarray(_quantiles()).at[bits >> (32 - _QUANTILE_BITS)].get(mode="promise_in_bounds")
+
+
+def uniform_noise(seed: Array, shape: tuple[int, ...]) -> Array:
+    """Numbers in [0, 1), in float32. Each seed, a uint32, gives other ones."""
+    places = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
+    return (_mixed(places ^ _mixed(seed)) >> 8).astype(jnp.float32) / 2**24
 
 
 @cache

@@ -1,6 +1,6 @@
 """One run of the annealing step on any objective of q, from the uniform q out to a corner."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,12 +16,13 @@ from jaxcoset import checks
 from jaxcoset.descent.annealing import Run, Schedule, step
 from jaxcoset.descent.constraints import Space, onto_sphere, radius_of
 from jaxcoset.descent.optimizers import AnnealingState as AnnealingState  # pickles name it here
-from jaxcoset.descent.optimizers import Optimizer, built, check_kind
+from jaxcoset.descent.optimizers import Optimizer, built, check_kind, optimizer_fingerprint
 from jaxcoset.descent.solver import (
     STATIC,
     DescentPath,
     Solver,
     SolverState,
+    as_now,
     checked_problem,
     run_to_end,
 )
@@ -139,6 +140,10 @@ class OptaxSolver(Solver):
     def _filled(self, state: SolverState) -> Array:
         return state.memory.filled
 
+    def _fingerprint_now(self) -> Hashable:
+        of_optimizer = optimizer_fingerprint(self._given, self._hyperparameters, self._vector)
+        return super()._fingerprint_now(), of_optimizer
+
     @property
     def _optimizer(self) -> optax.GradientTransformationExtraArgs:
         return built(self._given, self._hyperparameters)
@@ -206,9 +211,8 @@ def optax_solver(
     steps = checks.whole_number("steps", steps, 1, 2**30)
     check_kind(optimizer, hyperparameters)
     tuning = {name: jnp.asarray(value, float) for name, value in (hyperparameters or {}).items()}
-    return OptaxSolver(
-        surrogate, kappa, steps, n, eps, optimizer, tuning, checked_symmetry(symmetry, kappa)
-    )
+    symmetry = checked_symmetry(symmetry, kappa)
+    return as_now(OptaxSolver(surrogate, kappa, steps, n, eps, optimizer, tuning, symmetry))
 
 
 def optimize(

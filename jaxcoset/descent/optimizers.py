@@ -1,7 +1,7 @@
 """Optax optimizers: one way to build and call them all, and two of our own."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from jaxcoset import checks
 from jaxcoset.descent.noise import normal_noise, seeds_of
+from jaxcoset.descent.snapshots import Snapshot, fingerprint_of
 from jaxcoset.errors import InputError
 from jaxcoset.objectives import checked_key, checked_scalar, is_traced
 
@@ -21,6 +22,7 @@ Optimizer: TypeAlias = optax.GradientTransformation | Callable[..., optax.Gradie
 # The default of `anneal`, tuned on the sizes of `experiments/search_table.py --tuning`.
 HEAVY_BALL = optax.chain(optax.trace(decay=0.58), optax.scale_by_learning_rate(1.0))
 
+_PROBED_VARIABLES = 128
 _LINE_SEARCHES = (optax.ScaleByZoomLinesearchState, optax.ScaleByBacktrackingLinesearchState)
 
 
@@ -39,6 +41,33 @@ def check_kind(optimizer: Any, hyperparameters: Mapping[str, Any] | None) -> Non
             "optimizer must be an optax optimizer: pass optax.adam(0.1), or optax.adam with "
             "hyperparameters={'learning_rate': 0.1}"
         )
+
+
+def current_optimizer(optimizer: Any) -> optax.GradientTransformationExtraArgs:
+    """A user's optimizer, checked, and in a form that is compiled again only if it has changed."""
+    if not hasattr(optimizer, "update"):
+        raise InputError(
+            f"optimizer must be one of optax, such as optax.adam(0.3); got {optimizer!r}"
+        )
+    vector = jax.ShapeDtypeStruct((_PROBED_VARIABLES,), jnp.float32)
+    fingerprint, whole = optimizer_fingerprint(optimizer, {}, vector), built(optimizer, {})
+    return optax.GradientTransformationExtraArgs(*(Snapshot(one, fingerprint) for one in whole))
+
+
+def optimizer_fingerprint(given: Any, hyperparameters: dict[str, Array], vector: Any) -> Hashable:
+    """Of a first update of such a vector, which also shows whether the optimizer can serve."""
+
+    def first_update(filled: Array, hyperparameters: dict[str, Array]) -> Any:
+        optimizer = built(given, hyperparameters)
+        model = LocalModel(filled.sum(), filled, lambda x: (x**2).sum())
+        return update(optimizer, model, optimizer.init(filled), filled)
+
+    try:
+        return fingerprint_of(first_update, vector, hyperparameters)
+    except InputError:
+        raise
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        raise InputError(_unusable(f"{type(error).__name__}: {error}")) from error
 
 
 def built(given: Any, hyperparameters: dict[str, Array]) -> optax.GradientTransformationExtraArgs:
@@ -84,10 +113,7 @@ def update(
             "optax.lookahead keeps a second copy of q, which the projection cannot follow: "
             "pass its fast optimizer alone"
         )
-    try:
-        updates, memory = _call(optimizer, model, memory, filled)
-    except (AttributeError, IndexError, TypeError, ValueError) as error:
-        raise InputError(_unusable(f"{type(error).__name__}: {error}")) from error
+    updates, memory = _call(optimizer, model, memory, filled)
     if jnp.shape(updates) != filled.shape:
         raise InputError(_unusable(f"its update has shape {jnp.shape(updates)}"))
     if not _holds(memory, _LINE_SEARCHES):
@@ -108,7 +134,7 @@ def _call(
 ) -> tuple[Array, optax.OptState]:
     """Optimizers name what they need in different ways, and not all ignore the rest."""
     extras: dict[str, Any]
-    if isinstance(memory, optax.contrib.SAMState):
+    if _holds(memory, optax.contrib.SAMState):
         extras = {"grad_fn": lambda x, _: jax.grad(model.function)(x)}
     elif _holds(memory, optax.contrib.HutchinsonState):
         extras = {"obj_fn": model.function}
@@ -127,7 +153,8 @@ def _holds(memory: optax.OptState, kinds: type | tuple[type, ...]) -> bool:
 def _unusable(cause: str) -> str:
     return (
         f"the optimizer cannot update one vector from its gradient ({' '.join(cause.split())[:150]}): "
-        "pass one that needs no batch of examples and no extra arguments, such as optax.adam(0.1)"
+        "pass one that needs no batch of examples, no labels of parameters and no extra arguments, "
+        "such as optax.adam(0.1)"
     )
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
@@ -21,6 +21,7 @@ from jaxcoset.algebra.bits import as_array
 from jaxcoset.checks import checked_size
 from jaxcoset.codes.coset import CosetCode
 from jaxcoset.descent.constraints import Box, box_of, is_corner, project, radius_of
+from jaxcoset.descent.snapshots import objective_fingerprint
 from jaxcoset.descent.surrogates import Direct, Objective, Surrogate, surrogate_for
 from jaxcoset.devices import run_sharded
 from jaxcoset.errors import InputError, InputWarning
@@ -174,6 +175,8 @@ class Solver(ABC):
     _most_rounds: int = field(metadata=STATIC)
     _n: Array
     _eps: Any
+    # Of the user's functions. A compiled program is kept only for as long as this stays the same.
+    _fingerprint: Hashable = field(default=None, kw_only=True, metadata=STATIC)
 
     def init(self, key: Array, start: ArrayLike | None = None) -> SolverState:
         """Return the state before the first step.
@@ -192,7 +195,7 @@ class Solver(ABC):
             >>> bool(solver.init(jax.random.key(0), start=np.arange(1, 8) // 4 / 4).done)
             True
         """
-        return _init(self, checked_key(key), self._checked_start(start))
+        return _init(as_now(self), checked_key(key), self._checked_start(start))
 
     def step(self, state: SolverState) -> tuple[SolverState, SolverInfo]:
         """Take one gradient. Pure: use it under `jit`, `vmap` and `lax.scan`.
@@ -219,7 +222,7 @@ class Solver(ABC):
             raise InputError(
                 f"state must be that of one run with kappa = {self._kappa}; its q has shape {shape}"
             )
-        state, info, is_foreign = _step(self, state)
+        state, info, is_foreign = _step(as_now(self), state)
         if not is_traced(is_foreign) and is_foreign:
             raise InputError(f"state comes from a solver for another length than n = {self._n:.0f}")
         return state, info
@@ -235,6 +238,17 @@ class Solver(ABC):
     @abstractmethod
     def _filled(self, state: SolverState) -> Array:
         """n q less its full copies, as the algorithm holds it."""
+
+    def _fingerprint_now(self) -> Hashable:
+        if not isinstance(self._surrogate, Direct):
+            return None
+        return objective_fingerprint(
+            self._surrogate.value, "(q, n, eps)", self._vector, self._n, self._eps
+        )
+
+    @property
+    def _vector(self) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((2**self._kappa - 1,), self._n.dtype)
 
     @property
     def _box(self) -> Box:
@@ -264,6 +278,16 @@ class Solver(ABC):
                 outside = f"n * start has entries outside {box}, so the nearest q inside was taken"
                 warnings.warn(outside, InputWarning, stacklevel=3)
         return jnp.asarray(start, self._n.dtype)
+
+
+def as_now(solver: Solver) -> Solver:
+    """The solver for its objective and optimizer as they are now, since either may read a variable."""
+    return replace(solver, _fingerprint=solver._fingerprint_now())
+
+
+def value_at(solver: Solver, q: Array) -> Array:
+    """The solver's objective."""
+    return solver._surrogate.value(q, solver._n, solver._eps)
 
 
 def checked_problem(
@@ -305,7 +329,8 @@ def run_to_end(
     solver: Solver, key: Array, start: ArrayLike | None, record_every: int | None
 ) -> DescentPath:
     """The whole run, as one compiled program."""
-    path = _run(solver, solver.init(key, start), _checked_record_every(solver, record_every))
+    first = _init(solver, checked_key(key), solver._checked_start(start))
+    path = _run(solver, first, _checked_record_every(solver, record_every))
     return path._replace(q=_not_differentiable(path.q))
 
 
@@ -377,7 +402,7 @@ def _step(solver: Solver, state: SolverState) -> tuple[SolverState, SolverInfo, 
     is_foreign = jnp.abs((solver._box.filled(state.q) - solver._filled(state)).sum()) > 1 / 2
     state = state._replace(q=jnp.where(is_foreign, jnp.nan, state.q), done=state.done | is_foreign)
     state = lax.cond(state.done, lambda state: state, solver._next, state)
-    value = solver._surrogate.value(state.q, solver._n, solver._eps)
+    value = value_at(solver, state.q)
     radius = radius_of(solver._box.filled(state.q), solver._box.total)
     return state, SolverInfo(value, radius, state.done), is_foreign
 

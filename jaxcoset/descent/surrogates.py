@@ -17,6 +17,7 @@ from jax import Array, lax
 
 from jaxcoset.algebra.incidence import device_incidence, subspace_sums, walsh, with_origin
 from jaxcoset.descent.constraints import Box
+from jaxcoset.devices import has_float64
 from jaxcoset.errors import InputError
 from jaxcoset.metrics import CHI2
 from jaxcoset.objectives import (
@@ -89,7 +90,7 @@ def surrogate_for(objective: Objective) -> Surrogate:
         return _FlipsSurrogate()
     if isinstance(function, FunctionType | jax.stages.Wrapped):
         return Direct(function, keywords)
-    # An object may have changed since its last use, so a new wrapper has it traced afresh.
+    # An object may not be hashable.
     return Direct(lambda q, n, eps: objective(q, n, eps))
 
 
@@ -159,7 +160,7 @@ class _LossSurrogate:
     backend: str
 
     def __call__(self, filled: Array, box: Box, eps: Array) -> Array:
-        if filled.dtype == jnp.float64 or jax.default_backend() == "tpu":
+        if filled.dtype == jnp.float64 or not has_float64():
             return self._scaled(filled, box, eps)
         return _in_float64(self._scaled)(filled, box, eps)
 
@@ -170,7 +171,7 @@ class _LossSurrogate:
                 wide, n, eps = (part.astype(jnp.float64) for part in (q, n, eps))
                 return equivocation_loss(wide / wide.sum(), n, eps, self.backend).astype(q.dtype)
 
-        if q.dtype == jnp.float64:
+        if q.dtype == jnp.float64 or not has_float64():
             return equivocation_loss(q, n, eps, self.backend)
         return in_float64(q, n, eps)
 

@@ -10,11 +10,12 @@ from jaxcoset.algebra import columns
 from jaxcoset.analysis import sums
 from jaxcoset.descent.descend import MAX_ROUNDS, PAPER_STEP, descent_solver
 from jaxcoset.descent.solver import run_until
-from jaxcoset.designing.method import Candidate, counted
+from jaxcoset.devices import in_float64
 from jaxcoset.forks import refuse_if_forked
 from jaxcoset.metrics import Problem
 from jaxcoset.objectives import log_weight_enumerator, missing_rank, representable
 from jaxcoset.progress import Update
+from jaxcoset.search.pool import Candidate, counted
 
 _TRACED_SHARES = 256
 # Codes with at most an eighth of all columns have many local minima. A finer step finds lower ones.
@@ -50,7 +51,7 @@ class Descent:
         fineness = self._effort * (_SHORT_CODE_FINENESS if is_short else 1)
         step = min(PAPER_STEP / fineness, _COARSEST_STEP) / problem.n
 
-        with jax.enable_x64(not (problem.metric.from_weights and jax.default_backend() == "tpu")):
+        with in_float64(only_cpu=False):
             most = min(int(MAX_ROUNDS * max(1, fineness)), 2**30)
             solver = descent_solver(
                 goal, problem.n, problem.dimension, rates, step=step, max_rounds=most

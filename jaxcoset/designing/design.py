@@ -1,41 +1,34 @@
 """`design`: the best code that can be found for a length or a target, and for the channels.
 
-A request becomes a job: a `RandomDraw`, a `SearchAtLength`, or a search over several sizes, which is a
-`ShortestSearch` for a leak and a `DistanceTarget` for a distance.
+A request becomes a job: a `RandomDraw`, a `SearchAtLength`, a `FitToPositions` for uneven erasures, or a search
+over several sizes, which is a `ShortestSearch` for a leak and a `DistanceTarget` for a distance.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
-from functools import partial
 from typing import overload
 
 from jaxcoset import precise
-from jaxcoset.algebra import gf2
 from jaxcoset.analysis import sums
-from jaxcoset.analysis.distance import aberration
-from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
+from jaxcoset.analysis.evaluators import Sampling
 from jaxcoset.channels import Channel, Channels, warn_if_by_position
-from jaxcoset.codes.coset import CosetCode, plain_code
+from jaxcoset.codes.coset import CosetCode
 from jaxcoset.codes.nested import Code, NestedCode
 from jaxcoset.codes.outer import Rated
 from jaxcoset.designing import lengths
-from jaxcoset.designing.draw import BestDraw, RandomDraw
-from jaxcoset.designing.method import DesignMethod, trace_of
-from jaxcoset.designing.promise import Promised, measured_promise
+from jaxcoset.designing.at_length import SearchAtLength
+from jaxcoset.designing.draw import RandomDraw
+from jaxcoset.designing.fitting import FitToPositions
+from jaxcoset.designing.promise import Promised
 from jaxcoset.designing.request import Request, check_size, checked_request
 from jaxcoset.designing.result import Design, design_of
 from jaxcoset.errors import DesignInterrupted, InputError
 from jaxcoset.evidence import Evidence
-from jaxcoset.forks import one_blas_thread
-from jaxcoset.limits import DEFAULT_RISK, Size
-from jaxcoset.metrics import Problem
+from jaxcoset.limits import DEFAULT_RISK, TABLE_DIMENSION, Size
 from jaxcoset.progress import Update, part, progress_bar
-from jaxcoset.roots import foretold
-
-_INTERRUPTED_SAMPLES = 128
-_SEARCHING_SHARE = 0.8  # of the progress bar, where sampling follows
+from jaxcoset.roots import secant_estimate
 
 # Up to this dimension a design takes about a second, so kappa is narrowed to one bit.
 _QUICK_DIMENSION = 8
@@ -44,7 +37,7 @@ _MOST_QUICK_DESIGNS, _MOST_DESIGNS = 16, 5
 _EFFORT_SHARE = 0.25
 # A sampled bound must have this much to spare, so that fresh samples are likely to confirm it.
 _SAMPLED_MARGIN = Decimal("0.9")
-_SCOUTING_EFFORT = 1 / 16
+_SCOUTING_EFFORT = 1 / 32
 
 
 @overload
@@ -134,7 +127,7 @@ def design(
         progress: Whether a long run shows a bar.
         k: The message bits in a word.
         eve: Eve's channel, or a list of channels that she may have, in place of `eps`.
-            `Modulated` and `Discrete` need `fec`.
+            `Modulated` and `Discrete` need `fec`, and `UnevenErasure` must stand alone.
         leak: A target: the most equivocation loss to allow in a word, in bits, whatever the metric.
             With `k`, the length is then found.
         bob: Bob's channel, if it has noise too. The code is then a `NestedCode`.
@@ -203,65 +196,13 @@ def design_for(request: Request, progress: bool) -> Design:
         except KeyboardInterrupt:
             raise DesignInterrupted(design_of(request, job.so_far(), interrupted=True)) from None
     if (found.distance or 0) < (request.distance or 0):
+        has_search = Size(found.code.n, found.code.kappa).has_search
+        remedy = "raise effort, or" if has_search else "this size gets no search, so"
         raise InputError(
             f"the best [{found.code.n}, {found.code.k}] code that was found has the distance {found.distance}, "
-            f"though no bound forbids {request.distance}: raise effort, or leave out n or k to have it found"
+            f"though no bound forbids {request.distance}: {remedy} leave out n or k to have it found"
         )
     return found
-
-
-class SearchAtLength:
-    """The job of running one design method, and measuring its best code."""
-
-    def __init__(self, request: Request, n: int, effort: float) -> None:
-        self._request, self._problem = request, request.problem(n)
-        self._method = _method_for(request, self._problem, effort)
-
-    def run(self, update: Update) -> Promised:
-        """Search, and measure."""
-        searching = 1.0 if self._problem.has_exact_weights else _SEARCHING_SHARE
-        with one_blas_thread:
-            self._method.run(part(update, 0, searching))
-        # The search chose by samples of its own, so these are fresh.
-        return self.measured(Sampling(None, self._request.seed, part(update, searching, 1)))
-
-    def so_far(self) -> Promised:
-        """The best code so far, measured in haste."""
-        return self.measured(Sampling(_INTERRUPTED_SAMPLES, self._request.seed))
-
-    def measured(self, sampling: Sampling) -> Promised:
-        """The method's best code, with its promise."""
-        best, from_weights = self._method.best(), self._problem.metric.from_weights
-        code = plain_code(self._problem, best.small_side)
-        evaluator = PlainEvaluator(code, sampling, (best.terms or None) if from_weights else None)
-        promise = measured_promise(self._request, evaluator, None if from_weights else best.terms)
-        terms = evaluator.terms if from_weights else best.terms
-        return Promised(
-            code, best.strategy, promise, evaluator, terms, trace_of(self._method.records)
-        )
-
-
-def _method_for(request: Request, problem: Problem, effort: float) -> DesignMethod:
-    """Only the chosen method's modules are loaded, since most of them need JAX."""
-    if request.method == "descent":
-        from jaxcoset.designing.descent_method import Descent
-
-        return Descent(problem, effort, request.seed)
-    rank = partial(aberration if request.is_distance else sums.goal_rank, problem)
-    if not problem.has_search:
-        return BestDraw(problem, rank, effort, request.seed)
-
-    from jaxcoset.designing.distance_method import DistanceSearch, near_one
-    from jaxcoset.designing.searches import InUnits, adapted, search_for
-
-    guide = near_one(problem) if request.is_distance else problem
-    rng = gf2.own_generator(request.seed, "a moved code")
-    starts = [] if request.start is None else [adapted(request.start, guide, rng)]
-    if request.is_distance:
-        unit = partial(DistanceSearch, problem, starts=starts, enough=request.distance)
-        return InUnits(unit, rank, effort, request.seed)
-    search = partial(search_for, problem, starts=starts, with_swaps=request.method != "anneal")
-    return InUnits(search, rank, effort, request.seed)
 
 
 class DistanceTarget:
@@ -281,8 +222,7 @@ class DistanceTarget:
             kappa += lack if self._request.n is None else 1
             self._search = self._search_at(kappa, _SCOUTING_EFFORT)
         self._meeting = found
-        # The first whole search is at that same size, so that the code has few light words too.
-        for tried, fewer in enumerate(range(kappa, self._least - 1, -1)):
+        for tried, fewer in enumerate(range(kappa - 1, self._least - 1, -1)):
             self._search = self._search_at(fewer, 1, self._meeting.code)
             found = self._search.run(part(update, 1 - 0.5**tried, 1 - 0.5 ** (tried + 1)))
             if self._lack(found) > 0:
@@ -302,9 +242,7 @@ class DistanceTarget:
     def _search_at(self, kappa: int, share: float, start: Code | None = None) -> SearchAtLength:
         request, n = self._request.with_kappa(kappa)
         check_size(request, Size(n, kappa))
-        # A quick search is one at the size itself alone, for which any distance is enough.
-        asked = replace(request, start=start, distance=self._distance if start else 1)
-        return SearchAtLength(asked, n, request.effort * share)
+        return SearchAtLength(replace(request, start=start), n, request.effort * share)
 
 
 class ShortestSearch:
@@ -391,7 +329,9 @@ class ShortestSearch:
         )
         excess = {kappa: self._bits_over(kappa) for kappa in self._tried}
         # Rounded to the nearest and not up, since some sizes have codes that beat the line.
-        likely = math.ceil(foretold(excess, usual, usual / (4 if is_quick else 1), most) - 0.5)
+        likely = math.ceil(
+            secant_estimate(excess, usual, usual / (4 if is_quick else 1), most) - 0.5
+        )
         if meets - fails <= 1 or (likely >= meets and meets <= limit and not is_quick):
             return None
         kappa = min(max(likely, fails + 1), meets - 1)
@@ -400,7 +340,7 @@ class ShortestSearch:
 
 def _job_for(
     request: Request, outer: Rated | None
-) -> RandomDraw | SearchAtLength | ShortestSearch | DistanceTarget:
+) -> RandomDraw | SearchAtLength | FitToPositions | ShortestSearch | DistanceTarget:
     if request.finds_size_for_distance:
         return DistanceTarget(request)
     if outer is not None:
@@ -409,6 +349,13 @@ def _job_for(
         return RandomDraw(request, request.fec[1])
     if request.n is None or request.leak is not None:
         return ShortestSearch(request)
+    if request.uneven:
+        is_counted = Size(request.n, request.n - request.k).dimension <= TABLE_DIMENSION
+        return (
+            FitToPositions(request, request.n, request.uneven)
+            if is_counted
+            else RandomDraw(request, request.n)
+        )
     if request.start is not None or lengths.is_measured(request, request.n):
         return SearchAtLength(request, request.n, request.effort)
     return RandomDraw(request, request.n)

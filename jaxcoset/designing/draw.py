@@ -3,31 +3,24 @@
 No search does better at great lengths.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from jaxcoset import limits
 from jaxcoset.algebra import gf2
-from jaxcoset.analysis import sums
 from jaxcoset.analysis.evaluators import Sampling, evaluator_of
 from jaxcoset.codes.coset import plain_code
 from jaxcoset.codes.layers import drawn_layer
 from jaxcoset.codes.nested import NestedCode, inside
 from jaxcoset.codes.outer import OuterCode, Rated
-from jaxcoset.designing.method import Candidate
 from jaxcoset.designing.promise import Promised, measured_promise, promise_of_draw
 from jaxcoset.designing.request import Request
 from jaxcoset.evidence import Evidence
 from jaxcoset.limits import Size
-from jaxcoset.metrics import Problem
 from jaxcoset.progress import Update
 
 # A draw that is seen to break its promise is drawn again.
 _MOST_DRAWS = 8
 _NEGLIGIBLE_RISK = 1e-6
-# The best of several draws is kept: this many codewords' worth, at effort 1.
-_COUNTED_CODEWORDS = 2**25
 _STRATEGIES = {"bch": "random in BCH", "polar": "random in polar"}
 
 
@@ -72,6 +65,8 @@ class RandomDraw:
         is_countable = Size(self._n, self._candidate.code.kappa).has_exact_weights
         accepted = _NEGLIGIBLE_RISK if is_countable else limits.DEFAULT_RISK
         is_risky = self._candidate.promise.risk > accepted or request.leak is None
+        if request.uneven:
+            return False
         if request.is_min_entropy:
             return is_countable
         return request.fec is None and (is_plain_at_a_length or (is_short and is_risky))
@@ -90,29 +85,6 @@ class RandomDraw:
             return Promised(drawn_layer(request.fec, request.k, request.seed), "random", promise)
         code = plain_code(size, _plain_draw(size, self._rng))
         return Promised(code, "random", promise_of_draw(request, n, size.kappa, is_uniform=True))
-
-
-class BestDraw:
-    """The design method for a size that is too large to search, but whose weights can be counted."""
-
-    def __init__(
-        self, problem: Problem, rank: Callable[[sums.Terms], tuple], effort: float, seed: int
-    ) -> None:
-        self._problem, self._rank, self._rng = problem, rank, _generator_for(seed, problem)
-        self._draws = 1 + int(effort * _COUNTED_CODEWORDS / 2**problem.dimension)
-        self._best = Candidate(_plain_draw(problem, self._rng), (), "random")
-        self.records: list = []
-
-    def run(self, update: Update) -> None:
-        for draw in range(self._draws):
-            matrix = _plain_draw(self._problem, self._rng) if draw else self._best.small_side
-            terms = sums.weight_terms_of(matrix)
-            if not draw or self._rank(terms) < self._rank(self._best.terms):
-                self._best = Candidate(matrix, terms, "random")
-            update((draw + 1) / self._draws)
-
-    def best(self) -> Candidate:
-        return self._best
 
 
 def _generator_for(seed: int, size: Size) -> np.random.Generator:

@@ -40,7 +40,10 @@ def shortest_possible(request: Request) -> int | None:
     if request.leak is None or request.has_symbols:
         return None
     k = request.k
-    n = least_where(partial(is_possible, request), k + 1, _UNREACHABLE)
+    if request.uneven and isinstance(request.uneven.eps, tuple):
+        return None  # its rates fix the length
+    stop = limits.LONG_CODE_LENGTH + 1 if request.uneven else _UNREACHABLE
+    n = least_where(partial(is_possible, request), k + 1, stop)
     if request.bob is None or request.error is None:
         return n
     # Fano's inequality.
@@ -66,11 +69,23 @@ def kappas_for(request: Request) -> Kappas:
     """The random bits between which to look for a plain code, of the stated k or else the stated n."""
     most = longest_design(request.k) - request.k if request.n is None else request.n - 1
     stop = _UNREACHABLE if request.n is None else request.n
+    if request.uneven and request.n is None:
+        stop = (most := limits.LONG_CODE_LENGTH - request.k) + 1
 
     def least_kappa(holds: Callable[[Request, int], bool], start: int) -> int:
         return least_where(lambda kappa: holds(*request.with_kappa(kappa)), start, stop)
 
     possible = least_kappa(is_possible, 1)
+    if request.uneven:
+        drawn = least_kappa(lambda one, n: draw_meets(one, n, n - one.k, is_uniform=True), possible)
+        if drawn <= most:
+            return Kappas(possible, drawn, None, most)
+        if request.n is not None:
+            raise out_of_reach(request, "")
+        raise InputError(
+            f"k = {request.k} with {request.target} needs more than the limit of n = "
+            f"{limits.LONG_CODE_LENGTH} on uneven erasures: split the message, or allow a larger leak"
+        )
     if possible > most:
         raise out_of_reach(request, f"n of at least {request.k + possible}")
     mean = min(least_kappa(mean_meets, possible), stop - 1)

@@ -4,6 +4,9 @@ import math
 from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from jaxcoset import limits, precise
 from jaxcoset.algebra import ensemble
 from jaxcoset.analysis import bounds, sums
@@ -13,7 +16,6 @@ from jaxcoset.analysis.sums import Terms
 from jaxcoset.channels import hears_nothing, matching_erasures
 from jaxcoset.codes.nested import Code
 from jaxcoset.codes.outer import Rated
-from jaxcoset.designing.method import Trace, trace_of
 from jaxcoset.designing.request import Request
 from jaxcoset.evidence import Evidence
 from jaxcoset.limits import Size
@@ -31,6 +33,24 @@ class Promise(NamedTuple):
     risk: float = 0.0  # the share of draws, or of samples, for which it is false
 
 
+class Trace(NamedTuple):
+    """The course of a design.
+
+    Attributes:
+        positions: Rounds of the descent, or shares of the search's work, (points,).
+        values: n q for the descent, (points, entries); for a search, log2 of the best
+            score so far, or the best distance, (points,).
+    """
+
+    positions: NDArray
+    values: NDArray
+
+
+def trace_of(records: list) -> Trace:
+    """The trace, from pairs of a position and a value."""
+    return Trace(*(np.array([record[part] for record in records]) for part in (0, 1)))
+
+
 class Promised(NamedTuple):
     """A code, with all that is known of it."""
 
@@ -41,6 +61,7 @@ class Promised(NamedTuple):
     terms: Terms | None = None  # of the metric's sum
     trace: Trace = trace_of([])
     outer: Rated | None = None
+    generators: tuple[tuple[int, ...], ...] = ()  # of the group of its small side
 
 
 def promise_of_draw(request: Request, n: int, kappa: int, *, is_uniform: bool) -> Promise:

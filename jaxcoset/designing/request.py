@@ -21,6 +21,7 @@ from jaxcoset.metrics import CHI2, METRICS, Metric, Problem, check_table, checke
 from jaxcoset.precise import Probability
 from jaxcoset.progress import Update, ignore
 from jaxcoset.symbols import SymbolChannel, check_whole_symbols, prepare, secrecy_capacity
+from jaxcoset.uneven import UnevenErasure, check_length, is_uneven
 
 METHODS = ("search", "descent", "anneal", "best")  # "best" is another name for "search"
 OUTER_FAMILIES = ("bch", "polar", "random")
@@ -53,6 +54,10 @@ class Request:
     start: Any = None  # a `CosetCode`
 
     @property
+    def metric_name(self) -> str:
+        return "distance" if self.is_distance else self.metric.name
+
+    @property
     def is_on_erasures(self) -> bool:
         return all(matching_erasures(eve).is_exact for eve in self.eves)
 
@@ -71,6 +76,11 @@ class Request:
     def has_symbols(self) -> bool:
         """Whether Eve hears whole symbols on some channel."""
         return any(isinstance(eve, SymbolChannel) for eve in self.eves)
+
+    @property
+    def uneven(self) -> UnevenErasure | None:
+        """Eve's channel, if it is uneven erasures. It is then her only one."""
+        return self.eves[0] if is_uneven(self.eves[0]) else None
 
     def with_kappa(self, kappa: int) -> tuple["Request", int]:
         """The request and the length, once a search for a target has chosen the random bits."""
@@ -189,6 +199,7 @@ def checked_request(
             check_whole_symbols(channel, fec[0])
         else:
             check_uncertain(channel)
+    _check_uneven(request)
     _check_bob(request)
     prepare(request.eves, update)
     if fec is not None and request.leak is not None:
@@ -257,10 +268,11 @@ def _size_with_start(start: Any, n: Any, kappa: Any, k: Any) -> tuple[Any, Any]:
         abs(size.n - start.n) > limits.MOVED_POSITIONS
         or abs(size.dimension - rows) > limits.MOVED_ROWS
     ):
+        side = "k" if size.parity_side else "kappa"
         raise InputError(
-            f"start must be within {limits.MOVED_POSITIONS} positions and {limits.MOVED_ROWS} rows of "
-            f"n = {size.n}, k = {size.k}; it has n = {start.n}, k = {start.k}. If a file holds its "
-            "parity-check matrix, read it as that"
+            f"start must be within {limits.MOVED_POSITIONS} positions of n = {size.n}, and within "
+            f"{limits.MOVED_ROWS} rows of {side} = {size.dimension}; it has n = {start.n} and {side} = "
+            f"{rows}. If a file holds its parity-check matrix, read it as that"
         )
     if not size.has_search:
         raise InputError(
@@ -268,6 +280,24 @@ def _size_with_start(start: Any, n: Any, kappa: Any, k: Any) -> tuple[Any, Any]:
             f"of at most {limits.TABLE_DIMENSION}. A larger code is drawn at random"
         )
     return n, k
+
+
+def _check_uneven(request: Request) -> None:
+    for eve in request.eves:
+        check_length(eve, request.n)
+    if not any(map(is_uneven, request.eves)):
+        return
+    unsupported = {
+        "bob": request.bob is not None,
+        "several channels for Eve": len(request.eves) > 1,
+        "min_entropy_loss": request.is_min_entropy,
+        "a design for distance": request.is_distance,
+        'method "descent"': request.method == "descent",
+        "start, where k and kappa are both above 20": request.start is not None
+        and min(request.k, (request.n or 0) - request.k) > limits.TABLE_DIMENSION,
+    }
+    if refused := [name for name, is_asked in unsupported.items() if is_asked]:
+        raise InputError(f"UnevenErasure cannot go with {refused[0]}: drop one of them")
 
 
 def _check_bob(request: Request) -> None:

@@ -52,6 +52,11 @@ $statements
 #include <stddef.h>
 #include <stdint.h>
 
+/* The qualifier of the large tables. On an AVR, define it as __flash, or they are copied to RAM. */
+#ifndef JAXCOSET_TABLE
+#define JAXCOSET_TABLE
+#endif
+
 #define ${PREFIX}_MESSAGE_BITS $k
 #define ${PREFIX}_RANDOM_BITS $kappa
 #define ${PREFIX}_WORD_BITS $n
@@ -64,17 +69,17 @@ $statements
 #define ${PREFIX}_TABLE_BYTES $table_bytes
 
 /* $matrix_is */
-static const uint8_t ${prefix}_matrix[] = {
+static const JAXCOSET_TABLE uint8_t ${prefix}_matrix[] = {
 $matrix
 };
 
 /* The pivots are positions on which that matrix is invertible. */
-static const uint8_t ${prefix}_pivots[] = {
+static const JAXCOSET_TABLE uint8_t ${prefix}_pivots[] = {
 $pivots
 };
 
 /* Its inverse on the pivots. */
-static const uint8_t ${prefix}_inverse[] = {
+static const JAXCOSET_TABLE uint8_t ${prefix}_inverse[] = {
 $inverse
 };
 
@@ -93,13 +98,18 @@ static inline unsigned ${prefix}_bit(const uint8_t *bits, size_t place)
     return (unsigned)bits[place / 8] >> (7 - place % 8) & 1u;
 }
 
+static inline unsigned ${prefix}_table_bit(const JAXCOSET_TABLE uint8_t *bits, size_t place)
+{
+    return (unsigned)bits[place / 8] >> (7 - place % 8) & 1u;
+}
+
 static inline void ${prefix}_flip(uint8_t *bits, size_t place, unsigned bit)
 {
     bits[place / 8] ^= (uint8_t)(bit << (7 - place % 8));
 }
 
 /* Adds to `sum` those of `count` rows that the bits pick. */
-static inline void ${prefix}_add_rows(const uint8_t *rows, size_t count, size_t bytes,
+static inline void ${prefix}_add_rows(const JAXCOSET_TABLE uint8_t *rows, size_t count, size_t bytes,
     const uint8_t *bits, uint8_t *sum)
 {
     for (size_t row = 0; row < count; row++) {
@@ -115,7 +125,7 @@ static inline void ${prefix}_add_rows(const uint8_t *rows, size_t count, size_t 
 static inline void ${prefix}_scatter(const uint8_t *bits, unsigned on_pivots, uint8_t *word)
 {
     for (size_t place = 0, next = 0; place < ${PREFIX}_WORD_BITS; place++)
-        if (${prefix}_bit(${prefix}_pivots, place) == on_pivots)
+        if (${prefix}_table_bit(${prefix}_pivots, place) == on_pivots)
             ${prefix}_flip(word, place, ${prefix}_bit(bits, next++));
 }
 
@@ -123,7 +133,7 @@ static inline void ${prefix}_scatter(const uint8_t *bits, unsigned on_pivots, ui
 static inline void ${prefix}_gather(const uint8_t *word, unsigned on_pivots, uint8_t *bits)
 {
     for (size_t place = 0, next = 0; place < ${PREFIX}_WORD_BITS; place++)
-        if (${prefix}_bit(${prefix}_pivots, place) == on_pivots)
+        if (${prefix}_table_bit(${prefix}_pivots, place) == on_pivots)
             ${prefix}_flip(bits, next++, ${prefix}_bit(word, place));
 }
 
@@ -167,10 +177,10 @@ static inline int ${prefix}_self_test(void)
 
 _POLAR_TABLES = Template("""
 /* The inputs of the polar code that are zero, and the positions that are not sent. */
-static const uint8_t ${prefix}_frozen[] = {
+static const JAXCOSET_TABLE uint8_t ${prefix}_frozen[] = {
 $frozen
 };
-static const uint8_t ${prefix}_unsent[] = {
+static const JAXCOSET_TABLE uint8_t ${prefix}_unsent[] = {
 $unsent
 };
 """)

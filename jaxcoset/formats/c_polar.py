@@ -19,7 +19,7 @@ _DECODER = Template("""
 
 /* For a word of each median size, what its LLRs are multiplied by, in units of 2^-23.
  * The first entry is for a word whose median is in the usual range. */
-static const uint32_t ${prefix}_factors[] = {
+static const JAXCOSET_TABLE uint32_t ${prefix}_factors[] = {
 $factors
 };
 
@@ -90,7 +90,9 @@ static inline int8_t ${prefix}_scaled(int32_t llr, uint32_t factor)
 
 /* Corrects errors. llrs has one number for each bit of a word, at any scale: a positive one favours 0,
  * and a larger one is surer. For hard decisions, pass 127 for a zero and -127 for a one.
- * Returns 0 if the word passes its CRC, and else 1, when the message is only a guess. */
+ * Returns 0 if the word passes its CRC, and else 1, when the message is only a guess.
+ * A wrong message passes with a chance of about 2^-$crc_bits. That is so for erasures too, since this
+ * decoder guesses each bit that they leave open. */
 static inline int ${prefix}_receive(const int8_t *llrs, uint8_t *message)
 {
     /* The LLRs of the current node of each length L are at tree[L] to tree[2 L - 1]. */
@@ -100,9 +102,9 @@ static inline int ${prefix}_receive(const int8_t *llrs, uint8_t *message)
     uint64_t crc = 0;
     int32_t heard = 0;
     for (size_t place = 0; place < ${PREFIX}_MOTHER_BITS; place++)
-        tree[${PREFIX}_MOTHER_BITS + place] = ${prefix}_bit(${prefix}_unsent, place) ? $unsent_llr : 0;
+        tree[${PREFIX}_MOTHER_BITS + place] = ${prefix}_table_bit(${prefix}_unsent, place) ? $unsent_llr : 0;
     for (size_t i = 0, place = 0; i < ${PREFIX}_WORD_BITS; place = (place + 1) % ${PREFIX}_MOTHER_BITS)
-        if (!${prefix}_bit(${prefix}_unsent, place)) {
+        if (!${prefix}_table_bit(${prefix}_unsent, place)) {
             const int8_t llr = ${prefix}_scaled(llrs[i++], factor);
             int8_t *const sum = tree + ${PREFIX}_MOTHER_BITS + place;
             *sum = ${prefix}_clipped(*sum + llr);
@@ -122,7 +124,7 @@ static inline int ${prefix}_receive(const int8_t *llrs, uint8_t *message)
                 const int32_t size = ${prefix}_min(${prefix}_size(a), ${prefix}_size(b));
                 tree[half + i] = (int8_t)${prefix}_negated_if(${prefix}_less(a ^ b, 0), size);
             }
-        if (!${prefix}_bit(${prefix}_frozen, input)) {
+        if (!${prefix}_table_bit(${prefix}_frozen, input)) {
             const unsigned bit = (unsigned)${prefix}_less(tree[1], 0) & 1u;
             ${prefix}_flip(bits, input, bit);
             crc = crc << 1 | bit;
@@ -135,7 +137,7 @@ static inline int ${prefix}_receive(const int8_t *llrs, uint8_t *message)
     }
 
     for (size_t i = 0, place = 0; i < ${PREFIX}_WORD_BITS; place = (place + 1) % ${PREFIX}_MOTHER_BITS)
-        if (!${prefix}_bit(${prefix}_unsent, place))
+        if (!${prefix}_table_bit(${prefix}_unsent, place))
             ${prefix}_flip(word, i++, ${prefix}_bit(bits, place));
     (void)${prefix}_decode(word, message);
     /* Ties decode as zeros, which pass any CRC, so a word with too few nonzero LLRs fails too. */

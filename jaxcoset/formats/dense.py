@@ -17,9 +17,10 @@ from jaxcoset.formats.cells import Line, Row, comments_of, tokens_of, without_co
 from jaxcoset.formats.found import Found, is_named_as
 from jaxcoset.formats.tables import find_tables
 
-# A field that the text names:  GF(3),  F_4,  order = 5  or  ternary
+# A field that the text names:  GF(3),  F_4,  order = 5,  "q": 3  or  ternary
 _FIELD = re.compile(
-    r"(?:\b(?:GF|FiniteField|GaloisField|Z|Zmod|Integers)\(|\b(?:GF|F\}?)_\{?|\bGF|\b(?:order|field)\"?\s*[=:]\s*)"
+    r"(?:\b(?:GF|FiniteField|GaloisField|Z|Zmod|Integers)\(|\b(?:GF|F\}?)_\{?|\bGF|\b(?:order|field)\"?\s*[=:]\s*"
+    r"|\bq\"?\s*:?[=:]\s*(?=[2-9]\b(?!\.\d)))"
     r" *(\d+(?: *(?:\^|\*\*) *\d+)?)|\b(ternary|quaternary|non-?binary)\b",
     re.IGNORECASE,
 )
@@ -63,7 +64,22 @@ def find_matrices(text: str) -> list[Found]:
         found = _with_computations(found, rest, {one.name for one, _ in literals if one.name})
     remarks = Remarks(prose, comments_of(text), asides, is_only_matrix=len(found) == 1)
     checked = [one._replace(review=partial(review, remarks, one.is_sized)) for one in found]
+    if len(found) > 1:
+        checked = _with_stated_shape(checked, literals + tables, found, prose)
     return sorted(checked, key=lambda one: one.line or 0)
+
+
+def _with_stated_shape(
+    checked: list[Found], read: list[tuple[Found, list[Row]]], found: list[Found], prose: list[Line]
+) -> list[Found]:
+    """Of several matrices, mark those that have the n and k which the text states."""
+    stated = {m[1].lower(): int(m[2]) for line in prose for m in _ONE_SIZE.finditer(line.text)}
+    shape = stated.get("k"), stated.get("n")
+    fitting = [one for one, rows in read if (len(rows), len(rows[0].cells)) == shape]
+    return [
+        one._replace(is_sized=True) if plain in fitting else one
+        for one, plain in zip(checked, found, strict=True)
+    ]
 
 
 def _without_asides(candidates: list[tuple[Found, list[Row]]]) -> list[Found]:

@@ -23,7 +23,7 @@ class Found(NamedTuple):
     load: Callable[[], Bits]
     line: int | None = None
     notes: tuple[str, ...] = ()
-    is_sized: bool = False  # whether a size line of its own vouches for it
+    is_sized: bool = False  # whether a size that the file states vouches for it
     usual_side: str | None = None  # its format, if that mostly holds parity-check matrices
     is_design: bool = False  # whether it is the generator of a table of runs
     # Holds the rest of the file against the matrix and its rank, and gives more notes.

@@ -10,7 +10,7 @@ from jaxcoset.checks import FilePath
 from jaxcoset.codes.coset import CosetCode, defining_matrix
 from jaxcoset.codes.nested import Code
 from jaxcoset.errors import InputError, InputWarning
-from jaxcoset.formats import arrays, cells, dense, native, runs, sparse
+from jaxcoset.formats import arrays, cells, dense, listings, native, runs, sparse
 from jaxcoset.formats.found import Found, choose, is_named_as
 
 # How far into a file a Matrix Market banner may stand, in characters.
@@ -99,12 +99,15 @@ def _understand_text(
 ) -> Reading:
     uncommented = cells.without_comments(text)
     dense.check_field(uncommented)
+    listings.check_not_steps(uncommented)
     try:
         chosen = choose(_find_in_text(text, uncommented, suffix), parity_check, wanted)
         reading = _reading_of(chosen, parity_check)
     except InputError as error:
         has_banner = sparse.BANNER.search(text, 0, _BANNER_REACH)
-        if not has_banner and (seems := sparse.what_it_seems(uncommented)):
+        if not has_banner and (
+            seems := sparse.what_it_seems(uncommented) or listings.if_packed(uncommented)
+        ):
             raise InputError(seems) from error
         raise
     return reading._replace(notes=(*reading.notes, *dense.field_notes(text)))
@@ -145,4 +148,8 @@ def _find_in_text(text: str, uncommented: str, suffix: str) -> list[Found]:
         return [sparse.find_shift_table(uncommented)]
     if sparse.is_alist(uncommented):
         return [sparse.find_alist(uncommented)]
-    return runs.find_runs(uncommented) or dense.find_matrices(text)
+    return (
+        listings.find_headed(uncommented)
+        or runs.find_runs(uncommented)
+        or dense.find_matrices(text)
+    )

@@ -1,26 +1,27 @@
 """`anneal`: the engine of `design`, for any objective of the weights and any optax optimizer."""
 
-import math
 from dataclasses import dataclass, field, replace
+from functools import cache
 
-import jax
-import jax.numpy as jnp
+import numpy as np
 import optax
-from jax import Array
-from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
 from jaxcoset import checks, limits
+from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.descent.annealing import WeightObjective
-from jaxcoset.descent.optimizers import HEAVY_BALL
-from jaxcoset.devices import Unit, unit_map
-from jaxcoset.errors import DesignInterrupted, InputError
+from jaxcoset.algebra.order import spread_order
+from jaxcoset.analysis import sums
+from jaxcoset.descent.optimizers import current_optimizer
+from jaxcoset.errors import DesignInterrupted
 from jaxcoset.forks import one_blas_thread, refuse_if_forked
 from jaxcoset.progress import Update, progress_bar
-from jaxcoset.search.batches import Batches
-from jaxcoset.search.stages import Stages
+from jaxcoset.search.batches import annealed_codes
+from jaxcoset.search.construction import Construction, construction_of
+from jaxcoset.search.goal import WeightObjective
+from jaxcoset.search.pool import Candidate, Pool, Work
 from jaxcoset.search.task import Task
+from jaxcoset.search.units import spend
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,10 @@ class Annealed:
         value: The objective of the code that its rows generate, at the true weights and in float64.
         strategy: What found it: "tied annealing", "tied swaps", "free annealing", "swaps", "start" or "random".
         effort: How much had been spent by then.
-        others: The runners-up of each whole unit of effort, and each code that led for a time, as
-            `Annealed` too and the best first. Use them to choose by a figure that has no gradient.
+        others: The runners-up, and each code that led for a time, as `Annealed` too and the best
+            first. Use them to choose by a figure that has no gradient.
+        construction: The group and the orbits that the matrix is made of, or None if no group
+            describes it.
     """
 
     matrix: Bits = field(repr=False)
@@ -41,29 +44,7 @@ class Annealed:
     strategy: str
     effort: float = field(repr=False)
     others: tuple["Annealed", ...] = field(default=(), repr=False)
-
-
-def log_enumerator(ratio: float) -> WeightObjective:
-    """The objective that `design` gives `anneal`: ln of the sum of ratio^weight over the nonzero codewords.
-
-    Args:
-        ratio: In (0, 1). For a parity-check matrix, the sum is chi2 at ratio = 1 - eps. For a
-            generator, chi2 rises with it at ratio = eps / (2 - eps).
-
-    Returns:
-        A function of (weights, counts). A new ratio needs no new compilation.
-
-    Example:
-        >>> round(float(jc.log_enumerator(0.5)(np.array([2.0]), np.array([4.0]))), 6)
-        0.0
-    """
-    return Partial(_log_enumerator, math.log(checks.real_number("ratio", ratio, 0, 1)))
-
-
-def _log_enumerator(log_ratio: Array, weights: Array, counts: Array) -> Array:
-    exponents = jnp.where(counts > 0, log_ratio * weights, -jnp.inf)
-    largest = jax.lax.stop_gradient(exponents.max())
-    return largest + jnp.log((counts * jnp.exp(exponents - largest)).sum())
+    construction: Construction | None = field(default=None, repr=False)
 
 
 def anneal(
@@ -82,7 +63,8 @@ def anneal(
 ) -> Annealed:
     """Find a binary matrix whose codewords have a low objective, by annealing under symmetry groups.
 
-    Ctrl-C raises `DesignInterrupted`, which holds the best matrix so far.
+    It runs the search of `anneal_under` on one batch of groups after another, and ranks the codes in
+    float64. Ctrl-C raises `DesignInterrupted`, which holds the best matrix so far.
 
     Args:
         objective: A differentiable function `objective(weights, counts)` that gives one number. The
@@ -117,39 +99,38 @@ def anneal(
     n = checks.whole_number("n", n, 1, limits.LENGTH)
     dimension = checks.whole_number("dimension", dimension, 1, min(n, limits.TABLE_DIMENSION))
     effort, seed = checks.real_number("effort", effort, 0, limits.EFFORT), checks.seed(seed)
-    optimizer = HEAVY_BALL if optimizer is None else optimizer
-    if not hasattr(optimizer, "update"):
-        raise InputError(
-            f"optimizer must be one of optax, such as optax.adam(0.3); got {optimizer!r}"
-        )
+    optimizer = None if optimizer is None else current_optimizer(optimizer)
     task = Task(objective, n, dimension, fixed, allowed)
-    starts = [] if start is None else task.checked_starts(start)
-    units: list[Stages] = []
+    starts = [
+        Candidate(one, sums.weight_terms_of(one), "start", is_given=True)
+        for one in (() if start is None else task.checked_starts(start))
+    ]
+    drawn = task.with_full_rank(task.random_code(gf2.own_generator(seed, "annealed codes")))
+    pool = Pool(cache(task.value))
+    for one in (*starts, Candidate(task.matrix_of(drawn), sums.weight_terms(drawn), "random")):
+        pool.add(one)
 
-    def search(unit: Unit) -> list[Annealed]:
-        units.append(Stages(Batches(task, optimizer, bool(swaps)), unit))
-        units[-1].run(starts)
-        return _finalists(task, units[-1])
+    def search(pool: Pool, work: Work) -> None:
+        for codes in annealed_codes(task, work, starts, optimizer, bool(swaps)):
+            for one in codes:
+                pool.add(one)
 
     with progress_bar(progress, "Annealing") as update, one_blas_thread:
         try:
-            return _best_of(unit_map(search, effort, seed, update))
+            spend(search, pool, Work(0, effort, seed, update))
         except KeyboardInterrupt:
-            if not any(unit.records for unit in units):
-                raise
-            raise DesignInterrupted(_best_of([_finalists(task, unit) for unit in units])) from None
+            raise DesignInterrupted(_result(task, pool, effort)) from None
+    return _result(task, pool, effort)
 
 
-def _finalists(task: Task, unit: Stages) -> list[Annealed]:
-    distinct = {(one.score, one.value): one for one in (*unit.leaders, *unit.records)}
-    return [
-        Annealed(task.matrix_of(counts) if given is None else given, value, strategy, spent)
-        for counts, _, value, strategy, spent, given in distinct.values()
-    ]
+def _result(task: Task, pool: Pool, effort: float) -> Annealed:
+    def annealed(one: Candidate) -> Annealed:
+        kept = task.n if one.is_given else task.fixed_matrix.shape[1]
+        matrix = np.ascontiguousarray(one.small_side[:, spread_order(one.small_side, kept)])
+        value, made = pool.rank(one.terms), construction_of(matrix, one.generators)
+        return Annealed(matrix, value, one.strategy, min(one.effort, effort), construction=made)
 
-
-def _best_of(units: list[list[Annealed]]) -> Annealed:
-    best, *others = sorted(
-        (one for unit in units for one in unit), key=lambda one: (one.value, one.effort)
-    )
+    distinct = {one.terms: one for one in (*pool.records, *pool.leaders)}
+    ranked = sorted(distinct.values(), key=lambda one: (pool.rank(one.terms), one.effort))
+    best, *others = map(annealed, ranked)
     return replace(best, others=tuple(others))

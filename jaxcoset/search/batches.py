@@ -1,238 +1,204 @@
-"""The batches of a search: each sets up some runs or walks, calls one kernel, and scores where they end."""
+"""The host's part of the search: it hands the engine one batch of groups after another, and collects the codes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import optax
-from numpy.typing import NDArray
 
-from jaxcoset.algebra import columns
-from jaxcoset.algebra.binomial import Floats
-from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.descent.annealing import OrbitTable, first_runs, run_batch
+from jaxcoset.algebra import gf2
+from jaxcoset.algebra.gf2 import Bits
+from jaxcoset.analysis import sums
+from jaxcoset.descent.optimizers import HEAVY_BALL
+from jaxcoset.devices import device_map
 from jaxcoset.errors import InputError
-from jaxcoset.progress import Update
-from jaxcoset.search import swaps
-from jaxcoset.search.groups import Group, orbits_of
+from jaxcoset.search import listed
+from jaxcoset.search.engine import STRATEGIES, Ends, Settings, search
+from jaxcoset.search.groups import Group
+from jaxcoset.search.pool import Candidate, Work
 from jaxcoset.search.task import Task
 
-RUNS = 8  # under each group, and in each batch without one
+BATCHES = 8  # in a unit of effort, unless they would take too long to interrupt
 
 # The numbers below were tuned on the sizes of `experiments/search_table.py --tuning`.
-# Each kernel sees the weights drawn toward n / 2, or pushed away from it, until the objective's steepness
-# is in a range. Below it, float32 loses the differences between codes. Above it, only the lightest words
-# steer: without the upper end for runs, two of eight steep sizes ended 0.6 to 0.8 bits worse.
-_RUN_STEEPNESS, _ORBIT_SWAP_STEEPNESS, _SWAP_STEEPNESS = (0.5, 2.7), (0.5, 3.5), (0.3, 6.0)
-# Each run multiplies its updates by a rate of its own. These are its median, and the deviation of its logarithm.
-_RATE, _RATE_SPREAD = 1.4, 0.45
-# Among affine codes, sets of four columns decide. That takes a steeper view, and a higher rate.
-_DENSE_RUN_STEEPNESS, _DENSE_RATE = (2.0, 2.7), 3.0
-_START_NOISE = 0.15  # on each variable, so that no two move alike for ever
-_FREE_STEPS, _WARM_STEPS = 300, 120
-# Walks are made only where a gradient is a poor guide. They follow the long runs if the code has few orbits
-# or the objective is steep, and the short runs too if it is very steep.
-_FEW_ORBITS, _STEEP = 16, 2
-
-_CHUNK_ENTRIES = 2**25  # variables times steps between two chances to stop: about 0.3 s on a CPU
-
-
-class _Turn(NamedTuple):
-    """The work under one group: its runs, and then walks from the best of them."""
-
-    steps: int
-    walks: int
-    swaps: int  # in a walk
-
-
-_SHORT_TURN, _LONG_TURN = _Turn(50, 4, 30), _Turn(200, 4, 80)
-# For distance, swaps earn more than steps. Of 82 searches, 54 reached the best known distance with these
-# turns, and 47 with the turns above in the same time.
-_SHORT_DISTANCE_TURN, _LONG_DISTANCE_TURN = _Turn(10, 7, 120), _Turn(20, 7, 400)
-# A swap costs the square of a table's width, so in a table that is wider than this, a walk is shorter.
-_WIDTH_OF_WHOLE_WALKS = 256
+_RUNS, _STEPS, _ORBIT_SWAPS, _FREE_STEPS = 8, 56, 96, 100
+_BATCH_ORBITS, _MOST_GROUPS = 2048, 8  # a batch's groups times their width, and its groups
+# By the least dimension that each row serves: the batches in a unit, their finalists, and the swaps of each.
+_WORK = {
+    0: (BATCHES, 4, 64),
+    7: (BATCHES, 8, 150),
+    11: (BATCHES, 8, 100),
+    13: (BATCHES, 4, 120),
+    14: (2 * BATCHES, 2, 80),
+    17: (2 * BATCHES, 1, 24),
+}
+# A walk moves too little of a code that has more columns than this for each swap, so free runs go first.
+_COLUMNS_PER_SWAP = 24
+_ACCELERATOR_BATCHES = 8  # in one call, on a device that is not a CPU
 
 
 class RunsFailed(InputError):
     """No run of a batch stayed finite."""
 
 
-class End(NamedTuple):
-    """Where a run or a walk ended. It is made into a code only if its score is good enough."""
+class Plan(NamedTuple):
+    """All the settings of a search."""
 
-    code: Callable[[], Integers]
-    strategy: str
-    score: float = -math.inf  # an estimate of `Task.scores`, where that saves making the code
-    group: Group | None = None  # if it may still get long runs
+    batches: int  # in a unit of effort
+    groups: int  # in a batch, and zero if no group can serve
+    width: int  # of their tables
+    settings: Settings
 
 
-class Batches(NamedTuple):
-    """The kinds of batch for one task. Each has a random stream of its own, so no timing changes a result."""
+def plan_for(
+    dimension: int, total: int, width: int | None, *, with_swaps: bool, needs_runs: bool = True
+) -> Plan:
+    """The plan for choosing `total` columns, under groups if a `width` is given."""
+    batches, finalists, swaps = _WORK[max(least for least in _WORK if least <= dimension)]
+    is_long = total > _COLUMNS_PER_SWAP * swaps
+    has_free_runs = not with_swaps or is_long or (not width and needs_runs)
+    settings = Settings(
+        _RUNS,
+        _STEPS,
+        _ORBIT_SWAPS * with_swaps,
+        finalists,
+        _FREE_STEPS * has_free_runs,
+        swaps * with_swaps,
+    )
+    groups = min(_BATCH_ORBITS // width, _MOST_GROUPS) if width else 0
+    return Plan(batches, groups, width or 0, settings)
 
-    task: Task
-    optimizer: optax.GradientTransformation
-    with_swaps: bool
 
-    def tied(
-        self,
-        groups: list[Group],
-        width: int,
-        is_long: bool,
-        rng: np.random.Generator,
-        update: Update,
-    ) -> list[End]:
-        """The best end under each group. The best runs may go on by swaps of whole orbits."""
-        task, tables = self.task, _stacked_tables(groups, width)
-        turn = _LONG_TURN if is_long else _SHORT_TURN
-        if task.asks_for_distance and self.with_swaps:
-            turn = _LONG_DISTANCE_TURN if is_long else _SHORT_DISTANCE_TURN
-        y = self._annealed(tables, None, turn.steps, rng, update)
-        scores = self._charged_scores(y, tables)
-        is_coarse = task.total * width < _FEW_ORBITS * len(task.base)
-        needs_walks = (
-            (is_coarse or task.steepness > _STEEP)
-            if is_long
-            else task.is_very_steep or task.asks_for_distance
+def _lessened(plan: Plan, effort: float) -> Plan:
+    """Below half a batch the loops get shorter. They halve, since each length is compiled."""
+    share = min(2.0 ** math.ceil(math.log2(effort * plan.batches)), 1)
+    if share >= 1 / 2:
+        return plan
+    settings = plan.settings
+    steps = ("steps", "orbit_swaps", "free_steps", "swaps")
+    shorter = {name: math.ceil(share * getattr(settings, name)) for name in steps}
+    groups = math.ceil(share**0.5 * plan.groups)
+    return plan._replace(groups=groups, settings=settings._replace(**shorter))
+
+
+class Batch(NamedTuple):
+    """What one search starts from: groups, or else codes."""
+
+    number: int
+    groups: Sequence[Group]
+    starts: Sequence[Candidate]
+
+
+def annealed_codes(
+    task: Task,
+    work: Work,
+    starts: Sequence[Candidate] = (),
+    optimizer: optax.GradientTransformation | None = None,
+    with_swaps: bool = True,
+) -> Iterator[list[Candidate]]:
+    """Yield the codes of each batch with their weights, in an order that no timing changes.
+
+    The starts are polished first. Closing the iterator ends the work.
+    """
+    if not task.total:
+        return
+    width = listed.width_for(task.dimension, task.total, task.steepness)
+    ranked = listed.ranked_groups(task.dimension, task.total, task.steepness, width)
+    # A random group would not keep a constraint. Swaps alone solve the least dimensions.
+    plan = plan_for(
+        task.dimension,
+        task.total,
+        width if ranked and not task.is_constrained else None,
+        with_swaps=with_swaps,
+        needs_runs=optimizer is not None or task.dimension >= listed.LEAST_DIMENSION,
+    )
+    if work.stop:
+        plan = _lessened(plan, work.stop)
+    numbers = range(*(math.ceil(effort * plan.batches) for effort in (work.start, work.stop)))
+    is_cpu = jax.default_backend() == "cpu"
+    run = partial(_searched, task, plan, optimizer or HEAVY_BALL, work.seed)
+    jobs: list[Callable[[], list[Candidate]]] = [
+        partial(run, [Batch(numbers.start - 1, (), some)])
+        for some in _in_parts(starts, plan.settings.finalists)
+    ]
+
+    def run_drawn(some: Sequence[int]) -> list[Candidate]:
+        return run([_batch(task, plan, ranked, work.seed, number) for number in some])
+
+    at_once = 1 if is_cpu else _ACCELERATOR_BATCHES
+    jobs += [partial(run_drawn, some) for some in _in_parts(numbers, at_once)]
+    yield from device_map(lambda job, _: job(), jobs, work.update)
+
+
+def _in_parts(items: Sequence[Any], size: int) -> list[Sequence[Any]]:
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def _batch(task: Task, plan: Plan, ranked: list[Group], seed: int, number: int) -> Batch:
+    """The first unit goes down the list. After it, every second batch has fresh groups."""
+    rng = gf2.own_generator(seed, f"batch {number} of length {task.n}")
+    if not plan.groups:
+        drawn = (task.random_code(rng) for _ in range(plan.settings.finalists))
+        return Batch(number, (), [Candidate(task.matrix_of(one), (), "random") for one in drawn])
+    later, is_fresh = divmod(max(number - plan.batches + 1, 0), 2)
+    turn = min(number, plan.batches - 1) + later
+    # The best groups get another try once the list has run out.
+    first = turn % max(plan.batches, len(ranked) // plan.groups) * plan.groups
+    groups = [] if is_fresh else ranked[first : first + plan.groups]
+    fresh = listed.fresh_groups(task.dimension, task.total, plan.width, rng, ranked)
+    return Batch(number, [*groups, *islice(fresh, plan.groups - len(groups))], ())
+
+
+def _searched(
+    task: Task,
+    plan: Plan,
+    optimizer: optax.GradientTransformation,
+    seed: int,
+    batches: list[Batch],
+) -> list[Candidate]:
+    """Run some batches of one kind in one call."""
+    run = partial(search, optimizer, plan.settings, task.goal, task.allowed)
+    arguments = [(_origin(task, plan, one), _seed_of(seed, one)) for one in batches]
+    if len(batches) == 1:
+        each = [jax.device_get(run(*arguments[0]))]
+    else:
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *arguments)
+        each = [Ends(*one) for one in zip(*jax.device_get(jax.vmap(run)(*stacked)), strict=True)]
+    if any(ends.has_failed for ends in each):
+        raise RunsFailed(
+            "every run of a batch failed, since the objective's gradient or the optimizer's update "
+            "was not finite in float32"
         )
-        if has_walks := self.with_swaps and needs_walks:
-            starts = np.take_along_axis(y, scores.argsort(axis=1)[:, :, None], axis=1)
-            steps = turn.swaps * _WIDTH_OF_WHOLE_WALKS // max(width, _WIDTH_OF_WHOLE_WALKS)
-            swapped = self._swapped_orbits(starts[:, : turn.walks], tables, steps, rng)
-            y = np.hstack([starts[:, : -turn.walks], swapped])
-            scores = self._charged_scores(y, tables)
-
-        def code(y: Floats, group: Group) -> Integers:
-            return task.base + columns.rounded_counts(y[orbits_of(group).orbit_of[1:]], task.total)
-
-        ends = []
-        for group, rows, row_scores in zip(groups, y, scores, strict=True):
-            best = row_scores.argmin()
-            is_swapped = has_walks and best >= RUNS - turn.walks
-            strategy = "tied swaps" if is_swapped else "tied annealing"
-            made = partial(code, rows[best].copy(), group)
-            ends.append(End(made, strategy, row_scores[best], None if is_long else group))
-        return ends
-
-    def free(self, affine_share: float, rng: np.random.Generator, update: Update) -> list[End]:
-        """Runs under no group, from random starts."""
-        return self._untied(rng.random(RUNS) < affine_share, None, _FREE_STEPS, rng, update)
-
-    def warm(self, starts: Integers, rng: np.random.Generator, update: Update) -> list[End]:
-        """Runs under no group, from good codes [RUNS, 2**d]."""
-        y = np.clip(starts - self.task.base, 0, 1)[:, None]
-        return self._untied(np.zeros(RUNS, bool), y, _WARM_STEPS, rng, update)
-
-    def swapped(
-        self, steps: int, starts: Integers, rng: np.random.Generator, _: Update
-    ) -> list[End]:
-        """Walks by swaps of single columns, from good codes [RUNS, 2**d]."""
-        task, seeds = self.task, rng.integers(2**32, size=RUNS, dtype=np.uint32)
-        movable, contrast = (starts - task.fixed).astype(np.int32), task.contrast(*_SWAP_STEEPNESS)
-        ends = swaps.walk(
-            task.goal(task.fixed),
-            task.allowed,
-            movable,
-            seeds,
-            np.float32(contrast),
-            np.int32(steps),
-        )
-        return [End(partial(np.add, task.fixed, end), "swaps") for end in np.asarray(ends)]
-
-    def _untied(
-        self,
-        is_affine: NDArray,
-        starts: NDArray | None,
-        steps: int,
-        rng: np.random.Generator,
-        update: Update,
-    ) -> list[End]:
-        points = np.tile(np.arange(len(self.task.base)), (RUNS, 1))
-        is_used = self.task.allowed[points] & (
-            (2 * points >= points.shape[1]) | ~is_affine[:, None]
-        )
-        tables = OrbitTable(None, is_used.astype(np.float32), (points > 0).astype(np.float32))
-        ends = self._annealed(tables, starts, steps, rng, update)[:, 0].astype(int)
-        return [End(partial(np.add, self.task.base, end), "free annealing") for end in ends]
-
-    def _annealed(
-        self,
-        tables: OrbitTable,
-        starts: NDArray | None,
-        steps: int,
-        rng: np.random.Generator,
-        update: Update,
-    ) -> Floats:
-        """The rounded ends [tables, runs, orbits] of some runs."""
-        task, shape = self.task, (len(tables.sizes), 1 if tables.spectra is None else RUNS)
-        rate, steepness = (
-            (_DENSE_RATE, _DENSE_RUN_STEEPNESS) if task.is_dense else (_RATE, _RUN_STEEPNESS)
-        )
-        rates = rate * rng.lognormal(0, _RATE_SPREAD, shape).astype(np.float32)
-        draws, noise = rng.random((2, *shape, tables.sizes.shape[1]), np.float32)
-        if starts is None:
-            starts = draws * tables.sizes.sum(axis=1)[:, None, None] < task.total
-        y = (starts + _START_NOISE * (noise - 0.5)).astype(np.float32)
-
-        goal, contrast = task.goal(task.base), np.float32(task.contrast(*steepness))
-        runs, chunk = first_runs(self.optimizer, y, tables.sizes), max(1, _CHUNK_ENTRIES // y.size)
-        for first in range(0, steps, chunk):
-            span = np.int32(first), np.int32(min(first + chunk, steps)), np.float32(steps)
-            runs = run_batch(self.optimizer, goal, contrast, (runs, tables, rates), span)
-            y = np.asarray(runs.y)
-            update(span[1] / steps)
-        if np.isnan(y).any(axis=-1).all():
-            raise RunsFailed(
-                "every run of a batch failed, since the objective's gradient or the optimizer's update "
-                "was not finite in float32"
-            )
-        return _rounded(y, tables.sizes[:, None], task.total)
-
-    def _swapped_orbits(
-        self, y: Floats, tables: OrbitTable, steps: int, rng: np.random.Generator
-    ) -> Floats:
-        task, seeds = self.task, rng.integers(2**32, size=y.shape[:2], dtype=np.uint32)
-        beta = np.clip(task.steepness, *_ORBIT_SWAP_STEEPNESS) / math.sqrt(task.total)
-        numbers = np.float32(task.total), np.float32(beta), np.int32(steps)
-        chosen = np.asarray(
-            swaps.walk_orbits(tables, (y > 0.5).astype(np.float32), seeds, *numbers)
-        )
-        # If the chosen orbits miss the length, the start decides what to add or leave out.
-        copies = np.maximum(chosen, 1)
-        return copies * _rounded(2 * chosen + y, copies * tables.sizes[:, None], task.total)
-
-    def _charged_scores(self, y: Floats, tables: OrbitTable) -> Floats:
-        """The score that each end can expect once its partly filled orbit is rounded.
-
-        Rounding adds the variance v = s y (1 - y) / 4 to every weight. Two points stand for that
-        noise. They are as far apart as gives exp(slope * noise) its true mean, exp(slope^2 v / 2).
-        """
-        task, counts = self.task, tables.counts.astype(float)
-        spectra = (y @ tables.spectra + task.goal(task.base).fixed_spectrum) * (counts[:, None] > 0)
-        variance = (tables.sizes[:, None] * (y % 1) * (-y % 1)).sum(axis=-1, keepdims=True) / 4
-        slope = task.score_slope
-        reach = np.arccosh(np.exp(slope**2 * variance / 2)) / slope
-        weights = np.concatenate([(task.n - spectra) / 2 + side * reach for side in (-1, 1)], -1)
-        shared = np.hstack([counts, counts]).repeat(y.shape[1], axis=0) / 2
-        scores = task.scores(weights.reshape(shared.shape), shared)
-        return np.where(np.isnan(scores), np.inf, scores).reshape(y.shape[:2])
+    return [
+        _candidate(task, batch, *end, (batch.number + 1) / plan.batches)
+        for batch, ends in zip(batches, each, strict=True)
+        for end in zip(ends.counts, ends.source, ends.strategy, strict=True)
+        if end[0].sum() == task.total  # a start with zero columns may stay short
+    ]
 
 
-def _stacked_tables(groups: list[Group], width: int) -> OrbitTable:
-    shapes = ((width, width), (width,), (width,))
-    tables = OrbitTable(*(np.zeros((len(groups), *shape), np.float32) for shape in shapes))
-    for place, group in enumerate(groups):
-        for padded, values in zip(tables, orbits_of(group).table, strict=True):
-            padded[place][tuple(map(slice, values.shape))] = values
-    return tables
+def _seed_of(seed: int, batch: Batch) -> np.uint32:
+    return gf2.own_generator(seed, f"runs {batch.number}").integers(2**32, dtype=np.uint32)
 
 
-def _rounded(y: NDArray, sizes: NDArray, n: int) -> Floats:
-    """Fill the orbits in the order of y until there are n points. The last may be partly filled."""
-    order = np.argsort(-y, axis=-1)
-    taken = np.take_along_axis(np.broadcast_to(sizes, y.shape), order, axis=-1).astype(float)
-    shares = np.clip((n - taken.cumsum(axis=-1) + taken) / np.maximum(taken, 1), 0, 1) * (taken > 0)
-    rounded = np.empty_like(shares)
-    np.put_along_axis(rounded, order, shares, axis=-1)
-    return rounded
+def _origin(task: Task, plan: Plan, batch: Batch) -> Any:
+    if batch.groups:
+        return listed.tables_of(batch.groups, plan.width)
+    counts = [task.chosen_in(one.small_side) for one in batch.starts]
+    return np.resize(counts, (plan.settings.finalists, len(task.allowed))).astype(np.float32)
+
+
+def _candidate(
+    task: Task, batch: Batch, chosen: Bits, source: int, strategy: int, effort: float
+) -> Candidate:
+    counts = task.with_full_rank(task.base + chosen.astype(np.int64))
+    name, origins = STRATEGIES[strategy], batch.groups or batch.starts
+    origin = origins[source % len(origins)]
+    if isinstance(origin, Candidate) and origin.strategy.startswith("moved"):
+        name = origin.strategy
+    terms = sums.weight_terms(counts)
+    return Candidate(task.matrix_of(counts), terms, name, effort, generators=origin.generators)

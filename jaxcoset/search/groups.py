@@ -10,9 +10,10 @@ by the group too. Each group has one generator, or a second that normalises the 
 """
 
 import math
+import zlib
 from bisect import bisect_left
 from collections.abc import Sequence
-from functools import cache, lru_cache, reduce
+from functools import cache, reduce
 from itertools import accumulate, count
 from typing import NamedTuple
 
@@ -21,9 +22,10 @@ from numpy.typing import NDArray
 
 from jaxcoset import checks, limits
 from jaxcoset.algebra import fields, gf2, polynomials
+from jaxcoset.algebra.columns import orbits_under
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.descent.annealing import OrbitTable
 from jaxcoset.descent.optimize import Symmetry
+from jaxcoset.search.goal import OrbitTable
 
 _ATTEMPTS = 40
 # The chances of each choice in a draw. They were set so that the draws spread over many different groups.
@@ -32,16 +34,11 @@ _SCALED_WITH_FROBENIUS, _SCALED_WITHOUT = 0.3, 0.6
 _SHIFT_SHARE, _REPEATED_FACTOR = 0.5, 0.4
 _EVEN_PARTS = (1, 1, 2, 2, 4, 8)  # of the order of a shift
 _NORMALISERS_TRIED, _INVERTIBLES_TRIED = 3, 8
-# A group is tight if nearly all its orbits have the full length: it passes the fewest orbits that it could
-# have by at most this factor, and this number. Half of all groups are not. They had found only 2% of the best
-# known distances at 50 hard sizes, but they gain 0.3 sd of chi2 at eps = k/n.
-_MOST_SLACK, _MOST_SPARE_ORBITS = 1.5, 64
 _TABLE_BITS = 5  # of a codeword that one lookup serves
 
-DRAWS_AT_ONCE = 8
-_STREAM_LABEL = 0x67726F75  # keeps these streams apart from a user's `default_rng(seed)`
-# Groups and their tables are kept for the next search, which may be of another length.
-_MOST_KEPT_DRAWS, _MOST_KEPT_BYTES = 2**16, 2**28
+_MOST_KEPT_BYTES = (
+    2**28
+)  # of the tables that are kept for the next search, which may be of another length
 
 
 class Block(NamedTuple):
@@ -72,7 +69,9 @@ def random_symmetry(kappa: int, orbits: int = 64, seed: int = 0) -> Symmetry:
     kappa = checks.whole_number("kappa", kappa, 1, limits.TABLE_DIMENSION)
     most = min(checks.whole_number("orbits", orbits, 1), 2**kappa - 1)
     rng = gf2.own_generator(checks.seed(seed), "a group")
-    drawn = (_orbits(_random_generators(kappa, most + 1, False, rng)) for _ in range(_ATTEMPTS))
+    drawn = (
+        orbits_under(_random_generators(kappa, most + 1, False, rng)) for _ in range(_ATTEMPTS)
+    )
     # The multiplications of one whole field leave one orbit beside the zero vector.
     orbit_of = np.minimum(np.arange(2**kappa), 1)
     for _, labels, sizes in drawn:
@@ -92,7 +91,7 @@ class Orbits(NamedTuple):
 
 
 class Group(NamedTuple):
-    """A group of matrices. It is small, so that many can be kept."""
+    """A group of matrices. It is small, so that many can be listed."""
 
     generators: tuple[tuple[int, ...], ...]  # each as the images of the unit vectors
     is_affine: bool  # whether it fixes a hyperplane, and only the points outside that may be used
@@ -101,28 +100,26 @@ class Group(NamedTuple):
     fingerprint: int  # the same for groups that differ by a change of basis
 
 
-@lru_cache(maxsize=_MOST_KEPT_DRAWS // DRAWS_AT_ONCE)
-def drawn_groups(
-    dimension: int, orbits: int, is_affine: bool, *stream: int, only_tight: bool = False
-) -> list[Group]:
-    """The next groups of a random stream, of about this many orbits. They serve every length."""
-    rng = np.random.default_rng([_STREAM_LABEL, dimension, orbits, is_affine, *stream])
-    groups = []
-    for _ in range(DRAWS_AT_ONCE):
-        draw = _shift_generators if rng.random() < _SHIFT_SHARE else _random_generators
-        if not (generators := draw(dimension, orbits, is_affine, rng)):
-            continue
-        leaders, orbit_of, sizes = _orbits(generators)
-        fewest = 2**dimension / sizes.max()
-        is_tight = len(sizes) <= min(_MOST_SLACK * fewest, fewest + _MOST_SPARE_ORBITS)
-        if len(sizes) <= 2 * orbits and (is_tight or not only_tight):
-            # How the sums of two points of an orbit fall into orbits does not depend on the basis.
-            sums = orbit_of.take(np.arange(len(orbit_of)) ^ leaders.take(orbit_of))
-            pairs = np.bincount(np.bincount(orbit_of * len(sizes) + sums))
-            fingerprint = hash((*pairs.tolist(), *np.sort(sizes).tolist(), is_affine))
-            images = tuple(tuple(one.tolist()) for one in generators)
-            groups.append(Group(images, is_affine, len(sizes), int(sizes.max()), fingerprint))
-    return groups
+def drawn_group(
+    dimension: int, orbits: int, is_affine: bool, rng: np.random.Generator
+) -> Group | None:
+    """A random group with about this many orbits and at most twice as many. Or None, by bad luck."""
+    draw = _shift_generators if rng.random() < _SHIFT_SHARE else _random_generators
+    if not (generators := draw(dimension, orbits, is_affine, rng)):
+        return None
+    found = orbits_under(generators)
+    return None if len(found[2]) > 2 * orbits else group_of(generators, is_affine, found)
+
+
+def group_of(generators: list[Integers], is_affine: bool, orbits: tuple | None = None) -> Group:
+    """The group of some generators, whose orbits may be known already."""
+    leaders, orbit_of, sizes = orbits or orbits_under(generators)
+    # How the sums of two points of an orbit fall into orbits does not depend on the basis.
+    sums = orbit_of.take(np.arange(len(orbit_of)) ^ leaders.take(orbit_of))
+    pairs = np.bincount(np.bincount(orbit_of * len(sizes) + sums))
+    fingerprint = zlib.crc32(np.array([*pairs, *np.sort(sizes), is_affine], "<i8").tobytes())
+    images = tuple(tuple(one.tolist()) for one in generators)
+    return Group(images, is_affine, len(sizes), int(sizes.max()), fingerprint)
 
 
 class _KeptOrbits:
@@ -146,9 +143,9 @@ orbits_of = _KeptOrbits()
 
 def _tabulated(group: Group) -> Orbits:
     generators = [np.array(images) for images in group.generators]
-    _, orbit_of, sizes = _orbits(generators)
+    _, orbit_of, sizes = orbits_under(generators)
     # The group acts on the codewords by its transposes, with as many orbits.
-    leaders, _, counts = _orbits([_transposed(images) for images in generators])
+    leaders, _, counts = orbits_under([_transposed(images) for images in generators])
     spectra = sizes[:, None] - 2 * _odd_points(orbit_of, sizes, leaders).T
     is_used = spectra[:, np.flatnonzero(counts == 1)[-1]] < 0 if group.is_affine else leaders > 0
     spectra = (spectra * is_used[:, None]).astype(np.min_scalar_type(-1 - sizes.max()))
@@ -350,19 +347,6 @@ def _semilinear(blocks: list[Block], frobenius: int) -> Integers:
         images.append(fields.powers(degree)[logs % (2**degree - 1)] << start)
         start += degree
     return np.concatenate(images)
-
-
-def _orbits(generators: list[Integers]) -> tuple[Integers, NDArray, Integers]:
-    """The least point of each orbit, the orbit of each point, and the orbits' sizes."""
-    leaders = orbit_of = np.arange(2 ** len(generators[0]))
-    # Each generator normalises those before it, so it permutes their orbits, which are far fewer.
-    for images in generators:
-        jump, least = orbit_of.take(gf2.span(images).take(leaders)), np.arange(len(leaders))
-        while ((moved := least.take(jump)) < least).any():
-            least, jump = np.minimum(least, moved), jump.take(jump)
-        leads = least == np.arange(len(leaders))
-        leaders, orbit_of = leaders[leads], (leads.cumsum() - 1).take(least).take(orbit_of)
-    return leaders, orbit_of, np.bincount(orbit_of)
 
 
 def _odd_points(orbit_of: NDArray, sizes: Integers, codewords: Integers) -> Integers:

@@ -62,8 +62,8 @@ class Moves(ABC):
     def shortened(self) -> Moved:
         """The codewords that are zero at the most covered position, without it."""
         position = self._cover.argmax()
-        subcode = _kernel(self._generator, self._generator[:, position])
-        return Moved(np.delete(subcode, position, axis=1), _log_left(self._cover[position]))
+        kept = subcode(self._generator, self._generator[:, position])
+        return Moved(np.delete(kept, position, axis=1), _log_left(self._cover[position]))
 
     def appended(self) -> Moved:
         """With the column that is one in most of the weight."""
@@ -75,7 +75,7 @@ class Moves(ABC):
     def expurgated(self) -> Moved:
         """The subcode that leaves out most of the weight."""
         column, odd = self._oddest
-        return Moved(_kernel(self._generator, column), _log_left(odd))
+        return Moved(subcode(self._generator, column), _log_left(odd))
 
     @cached_property
     @abstractmethod
@@ -168,7 +168,7 @@ def _has_full_rank(generator: Bits) -> bool:
     return len(gf2.echelon(generator).pivots) == len(generator)
 
 
-def _kernel(generator: Bits, column: Bits) -> Bits:
+def subcode(generator: Bits, column: Bits) -> Bits:
     """The subcode on which a linear form is zero, given its value on each row."""
     pivot = column.argmax()
     return np.delete(generator ^ np.outer(column, generator[pivot]), pivot, axis=0)

@@ -9,7 +9,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial, reduce
 from itertools import combinations_with_replacement, groupby
@@ -21,7 +21,6 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from jaxcoset import limits
 from jaxcoset.algebra import fields, gf2, packed, polynomials
 from jaxcoset.algebra.binomial import Floats, log_choose
 from jaxcoset.algebra.gf2 import Bits
@@ -94,10 +93,6 @@ class ShortTuning:
 
     ranked_codewords: int = 2**30  # that are counted to rank the best codes exactly
     refined_points: int = 2**22  # the swaps that follow, times the 2^d points of each
-
-    def table_effort(self, dimension: int) -> float:
-        """The effort of the table search beside this one, which soon stops finding the best codes."""
-        return 0.3 * 0.5 ** (dimension - limits.SHORT_SEARCH_DIMENSION)
 
 
 SHORT = ShortTuning()
@@ -326,8 +321,8 @@ class Screen:
         return _Scale(heaviest, by_entry, by_listing[heaviest], by_codeword, extras)
 
 
-class Found(NamedTuple):
-    """A code, and the family that it was moved from."""
+class Listed(NamedTuple):
+    """A code with its light codewords, and the family that it was moved from."""
 
     generator: Bits
     light: Light
@@ -336,34 +331,34 @@ class Found(NamedTuple):
 
 
 class ShortSearch:
-    """A search for a code [rows, n] with a low sum of ratio^weight over its codewords.
+    """A search for a code [rows, n] with a low sum of ratio^weight over its codewords."""
 
-    `leaders` can be read at any time, also after an interrupt.
-    """
-
-    def __init__(self, rows: int, n: int, ratio: float, seed: int, given: list[Bits]) -> None:
+    def __init__(
+        self, rows: int, n: int, ratio: float, rng: np.random.Generator, given: list[Bits]
+    ) -> None:
         self._shape, self._ratio = (rows, n), max(ratio, SHORT.gentlest_ratio)
-        self._rng = gf2.own_generator(seed, "quasi-cyclic codes")
+        self._rng = rng
         self._screen = Screen(rows + SHORT.more_rows, n + SHORT.longer, self._ratio)
         others = gf2.random_bits((rows, n - rows), self._rng)
         self._starts = given or [np.hstack([np.eye(rows, dtype=np.uint8), others])]
-        self._pools: dict[Shape, list[Found]] = {}
-        self._unmoved: list[Found] = []
+        self._pools: dict[Shape, list[Listed]] = {}
+        self._unmoved: list[Listed] = []
 
-    def leaders(self) -> list[Bits]:
+    def leaders(self) -> list[Listed]:
         """The best codes of the wanted size, the best first."""
-        return [found.generator for found in self._pools.get(self._shape, [])] or self._starts
+        return self._pools.get(self._shape, [])
 
     @property
     def best_score(self) -> float:
         return self._threshold(self._shape, 1)
 
-    def run(self, effort: float, update: Update) -> None:
-        """Do the work."""
+    def waves(self, effort: float, update: Update) -> Iterator[float]:
+        """Do the work, and yield the share that is done after each wave."""
         starts = [*self._starts, *bch_starts(*self._shape)]
         self._run(
             [partial(self._listed, start, self._child()) for start in starts], part(update, 0, 0)
         )
+        yield 0
         # Less effort means both fewer waves and smaller ones.
         waves = math.ceil(SHORT.waves * math.sqrt(effort))
         calls = 1e6 * SHORT.seconds * effort / waves / self._screen.call_us
@@ -379,6 +374,7 @@ class ShortSearch:
             )
             for _ in range(SHORT.generations):
                 self._run(self._next_moves(moved), part(update, done, done))
+            yield done
             bests.append(self.best_score)
             patience = math.ceil(SHORT.patience * waves)
             if len(bests) > patience and bests[-1] > bests[-1 - patience] - SHORT.least_gain:
@@ -388,12 +384,12 @@ class ShortSearch:
     def _child(self) -> np.random.Generator:
         return self._rng.spawn(1)[0]
 
-    def _run(self, tasks: list[Callable[[], list[Found]]], update: Update) -> None:
+    def _run(self, tasks: list[Callable[[], list[Listed]]], update: Update) -> None:
         for results in thread_map(lambda task, _: task(), tasks, update):
             for found in results:
                 self._add(found)
 
-    def _add(self, found: Found) -> None:
+    def _add(self, found: Listed) -> None:
         shape = found.generator.shape
         pool = self._pools.get(shape, [])
         if found.score < self._threshold(shape) and not any(
@@ -443,7 +439,7 @@ class ShortSearch:
         longer = round(self._rng.triangular(-SHORT.shorter - 0.49, 0.5, SHORT.longer + 0.49))
         return rows, self._shape[1] + longer
 
-    def _drawn(self, source: Family | Shape, bar: float, rng: np.random.Generator) -> list[Found]:
+    def _drawn(self, source: Family | Shape, bar: float, rng: np.random.Generator) -> list[Listed]:
         generators, origins = _batch(source, rng)
         if not origins:
             return []
@@ -457,15 +453,15 @@ class ShortSearch:
 
     def _listed(
         self, generator: Bits, rng: np.random.Generator, family: Family | None = None
-    ) -> list[Found]:
+    ) -> list[Listed]:
         light = self._screen.light(generator, rng)
-        return [] if light is None else [Found(generator, light, light.score, family)]
+        return [] if light is None else [Listed(generator, light, light.score, family)]
 
-    def _next_moves(self, count: int) -> list[Callable[[], list[Found]]]:
-        def promise(found: Found) -> float:
+    def _next_moves(self, count: int) -> list[Callable[[], list[Listed]]]:
+        def promise(found: Listed) -> float:
             return self._projected(found.generator.shape, found.score)
 
-        def is_kept(found: Found) -> bool:
+        def is_kept(found: Listed) -> bool:
             return any(found is other for other in self._pools[found.generator.shape])
 
         bar = self.best_score + SHORT.slack
@@ -477,8 +473,8 @@ class ShortSearch:
         return [partial(self._moved, found, thresholds, self._child()) for found in ranked[:count]]
 
     def _moved(
-        self, found: Found, thresholds: dict[Shape, float], rng: np.random.Generator
-    ) -> list[Found]:
+        self, found: Listed, thresholds: dict[Shape, float], rng: np.random.Generator
+    ) -> list[Listed]:
         results = []
         moves = ListMoves(found.generator, found.light, self._ratio, rng)
         for move in self._ways(found.generator.shape, moves):

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -13,7 +14,6 @@ import scipy.stats
 import jaxcoset as jc
 from jaxcoset import cli
 from jaxcoset.cli import design_commands, file_commands
-from jaxcoset.designing.table_method import TableSearch
 from tests import brute_force
 from tests.brute_force import SAMPLES
 
@@ -137,6 +137,7 @@ def test_a_closed_pipe_is_no_error():
 def test_ctrl_c_during_the_imports_prints_no_traceback():
     program = """
 import sys
+from contextlib import nullcontext
 class Interrupt:
     def find_spec(self, name, *_):
         if name == "typer":
@@ -317,12 +318,8 @@ def test_the_compilation_cache_is_used_or_skipped(writable, tmp_path):
 
 @pytest.mark.parametrize("exists", [False, True])
 def test_ctrl_c_saves_the_best_code_and_spares_an_old_file(exists, run, tmp_path, monkeypatch):
-    whole_run = TableSearch.run
-
-    def interrupted(self, update):
-        whole_run(self, lambda share: signal.raise_signal(signal.SIGINT))
-
-    monkeypatch.setattr(TableSearch, "run", interrupted)
+    pressing = nullcontext(lambda share: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr("jaxcoset.designing.design.progress_bar", lambda *_: pressing)
     if exists:
         (tmp_path / "code.json").write_text("old")
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,6 +1,5 @@
 """`encode`, `transmit` and `decode`."""
 
-import signal
 import subprocess
 import sys
 import time
@@ -113,5 +112,5 @@ def test_a_partial_file_is_private_and_does_not_outlive_a_signal(run):
             time.sleep(0.01)
         mode = partials[0].stat().st_mode & 0o777
         process.terminate()
-        assert (process.wait(), mode) == (-signal.SIGTERM, 0o600)
+        assert (process.wait(), mode) == (143, 0o600)
     assert not partials[0].exists()

@@ -7,11 +7,16 @@ import optax
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.descent.annealing import Goal, OrbitTable, objective_at
-from jaxcoset.search.groups import drawn_groups, orbits_of
+from jaxcoset.search.goal import Goal, OrbitTable
+from jaxcoset.search.groups import drawn_group, orbits_of
 
 POINTS = np.arange(256)
 SIGNS = (-1.0) ** np.bitwise_count(POINTS[:, None] & POINTS[None])
+
+
+def drawn_groups(dimension, orbits, is_affine, seed):
+    rng = np.random.default_rng(seed)
+    return list(filter(None, (drawn_group(dimension, orbits, is_affine, rng) for _ in range(8))))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -33,7 +38,8 @@ def test_annealing_follows_the_gradient_of_the_true_enumerator(is_tied, float64)
     y, eps = rng.random(len(table.sizes)) / 2, 0.2
     n = y[orbit_of][1:].sum()
     true = jax.grad(jc.parity_check_chi2)(y[orbit_of][1:] / n, n, eps)
-    by_orbit = jax.grad(objective_at)(y, Goal(jc.log_enumerator(1 - eps), n, n, 0), table, 1)
+    goal = Goal(jc.log_enumerator(1 - eps), n, n, 0, 1)
+    by_orbit = jax.grad(lambda y: goal.at(table.spectrum(y), table.counts, (1, 1)))(y)
     followed = (by_orbit / np.maximum(table.sizes, 1))[orbit_of][1:]
     # A step drops a gradient's constant part and its scale.
     np.testing.assert_allclose(*((g - g.mean()) / g.std() for g in (followed, true)), atol=1e-9)

@@ -11,7 +11,6 @@ from jaxcoset.algebra.gf2 import random_basis
 from jaxcoset.analysis import bounds
 from jaxcoset.designing import lengths
 from jaxcoset.designing.request import checked_request
-from jaxcoset.designing.short_method import QuasiCyclicSearch
 from tests import brute_force
 
 BSC = jc.BinarySymmetric
@@ -166,13 +165,9 @@ def test_a_code_past_the_exact_limits_is_sampled_and_beats_random_ones():
     assert not found.optimal
 
 
-def test_an_interrupted_short_search_still_gives_a_code(monkeypatch):
-    def interrupted(self, update):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(QuasiCyclicSearch, "run", interrupted)
+def test_an_interrupted_short_search_still_gives_a_code():
     with pytest.raises(jc.DesignInterrupted) as caught:
-        jc.design(k=16, eps=0.8, leak=1e-6)
+        jc.design(k=16, eps=0.8, leak=1e-6, progress=brute_force.interrupt)
     found = caught.value.found
     weights = (
         gf2.matrix_of(np.arange(1, 2**16), 16).T.astype(int) @ found.code.parity_check_matrix % 2

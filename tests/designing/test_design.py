@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.designing.descent_method import Descent
-from jaxcoset.designing.table_method import TableSearch
 from jaxcoset.metrics import METRICS
 from jaxcoset.published import published_rows
 from tests import brute_force
@@ -131,7 +129,7 @@ def test_several_rates_minimise_the_mean_logarithm(metric):
 def test_refinement_alone_repairs_a_poor_code(metric):
     from jaxcoset.analysis.sums import metric_terms
     from jaxcoset.metrics import checked_problem
-    from jaxcoset.search.swaps import refine
+    from jaxcoset.search.refine import refine
 
     counts = np.bincount([1, 2, 3, 4, 5, 6, 7, 8], minlength=16)
     problem = checked_problem(8, 4, None, None, metric)
@@ -140,16 +138,10 @@ def test_refinement_alone_repairs_a_poor_code(metric):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("method", "designer"), [("best", TableSearch), ("descent", Descent)])
-def test_an_interrupt_carries_the_best_code_so_far(method, designer, monkeypatch):
-    whole_run = designer.run
-
-    def interrupt(share):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(designer, "run", lambda self, update: whole_run(self, interrupt))
+@pytest.mark.parametrize("method", ["best", "descent"])
+def test_an_interrupt_carries_the_best_code_so_far(method):
     with pytest.raises(jc.DesignInterrupted) as caught:
-        jc.design(12, 5, method=method)
+        jc.design(12, 5, method=method, progress=brute_force.interrupt)
     found = caught.value.found
     assert found.interrupted
     assert found.value == pytest.approx(

@@ -11,7 +11,7 @@ import jaxcoset as jc
 from jaxcoset import cli
 from jaxcoset.algebra import gf2
 from jaxcoset.analysis.distance import distance_bound
-from tests.brute_force import ROOT
+from tests.brute_force import columns_of, interrupt, rebuilt, weights_of
 
 # Codes that exist, and that are known to be optimal. The figures are from Markus Grassl's tables.
 OPTIMAL = [
@@ -57,7 +57,8 @@ def test_the_golay_code_is_found_and_called_optimal():
     found = jc.design(23, k=12, metric="distance")
     assert (found.distance, found.distance_bound, found.optimal) == (7, 7, True)
     assert counts_of(found.code.parity_check_matrix)[7:9] == [253, 506]
-    assert "any 6 bits of her own choice" in str(found)
+    assert "[23, 12, 7]" in str(found)
+    assert "Eve" not in str(found)
 
 
 @pytest.mark.slow
@@ -92,15 +93,42 @@ def test_compare_does_not_take_distance_for_chi2():
         jc.compare(12, k=4, metric="distance")
 
 
-def test_the_codes_above_the_table_have_their_distance():
-    lines = (ROOT / "experiments" / "results" / "distance_hunt.jsonl").read_text().splitlines()
-    above = [one for one in map(json.loads, lines) if one["distance"] > one["known"]]
-    assert above
-    for one in above:
-        matrix = np.array([list(map(int, row)) for row in one["matrix"]], float)
-        counts = counts_of(matrix)
-        assert matrix.shape == (one["k"], one["n"])
-        assert (counts[0], np.flatnonzero(counts)[1]) == (1, one["distance"])
+def test_a_size_with_groups_gets_its_distance_and_its_construction(capsys):
+    # Grassl's tables have 16 as the best that is possible.
+    assert cli.run(["design", "--n", "36", "--k", "8", "--distance", "16", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)["construction"]
+    found = jc.design(36, k=8, distance=16)
+    generator, made = found.code.parity_check_matrix, found.construction
+    assert weights_of(generator).min() == found.distance == 16
+    assert rebuilt(made) == sorted(columns_of(generator))
+    assert printed == {name: part.tolist() for name, part in made._asdict().items()}
+    assert "one column of each orbit" in str(found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "k", "distance"), [(511, 490, 6), (6000, 5979, 4)])
+def test_a_size_with_no_search_gets_a_bch_code_and_says_so(n, k, distance):
+    found = jc.design(n, k=k, metric="distance", effort=0.01)
+    assert (found.distance, "gets no search" in str(found)) == (distance, True)
+
+
+@pytest.mark.slow
+def test_more_effort_is_not_advised_where_there_is_no_search():
+    with pytest.raises(jc.InputError, match="no search, so leave out"):
+        jc.design(1030, k=1009, distance=6, effort=0.01)
+
+
+@pytest.mark.parametrize("distance", [10_001, 500_001])
+def test_a_long_code_meets_griesmers_bound(distance):
+    assert jc.design(k=3, distance=distance).code.n == sum(-(-distance // 2**i) for i in range(3))
+
+
+def test_the_page_says_what_was_missed_or_left_out():
+    assert "k = n" in str(jc.design(n=5, distance=1))
+    with pytest.raises(jc.DesignInterrupted) as caught:
+        jc.design(k=9, distance=22, progress=interrupt)
+    assert caught.value.found.distance < 22
+    assert "misses the stated distance of 22" in str(caught.value.found)
 
 
 def test_weight_counts_keep_every_digit():

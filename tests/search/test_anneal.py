@@ -14,17 +14,17 @@ import jaxcoset as jc
 from jaxcoset.algebra import gf2
 from jaxcoset.search.moves import TableMoves, moved_to
 from tests import brute_force
+from tests.brute_force import weights_of
 
 ENUMERATOR = jc.log_enumerator(0.3)
 
 
-def weights_of(matrix):
-    messages = np.array(list(itertools.product([0, 1], repeat=len(matrix))))[1:]
-    return (messages @ matrix % 2).sum(axis=1)
-
-
 def enumerator(matrix, ratio=0.3):
     return np.log((ratio ** weights_of(matrix)).sum())
+
+
+def looping(weights, counts):
+    return jax.lax.while_loop(lambda x: x > 1, lambda x: x / 2, counts @ weights**2)
 
 
 def best_by_brute_force(head, points, count):
@@ -67,19 +67,17 @@ def test_an_own_objective_and_optimizer_find_a_code_of_two_weights():
 
 
 @pytest.mark.slow
-def test_a_sweep_compiles_once():
-    traces = []
-
+def test_a_sweep_compiles_once(caplog):
     def objective(ratio, weights, counts):
-        traces.append(weights.shape)
         return jax.nn.logsumexp(weights * jnp.log(ratio), b=counts)
 
     counts = []
     for ratio in (0.2, 0.5, 0.7):
-        found = jc.anneal(Partial(objective, ratio), 12, 5)
+        with jax.log_compiles():
+            found = jc.anneal(Partial(objective, ratio), 12, 5, optax.adam(0.3))
         assert found.value == pytest.approx(enumerator(found.matrix, ratio))
-        counts.append(len(traces))
-    assert counts[0] == counts[2]
+        counts.append(caplog.text.count("Compiling"))
+    assert 0 < counts[0] == counts[2]
 
 
 @pytest.mark.parametrize(
@@ -91,6 +89,10 @@ def test_a_sweep_compiles_once():
         ({"objective": lambda weights, counts: weights @ counts}, "flat"),
         ({"objective": lambda weights, counts: np.log(weights).sum()}, "jax.numpy"),
         ({"objective": lambda weights, counts: counts @ 0.1**weights, "n": 300}, "float32"),
+        ({"objective": looping}, "while_loop"),
+        ({"objective": lambda w, c: jax.pure_callback(np.sum, w[0], w)}, "callback"),
+        ({"optimizer": optax.partition({"a": optax.sgd(1.0)}, {"x": "a"})}, "labels"),
+        ({"optimizer": optax.masked(optax.sgd(1.0), {"x": True})}, "labels"),
         ({"objective": jc.chi2}, r"\(weights, counts\)"),
         ({"optimizer": optax.adam}, "optax.adam"),
         ({"dimension": 9}, "dimension must"),
@@ -102,7 +104,7 @@ def test_a_sweep_compiles_once():
         ({"start": np.eye(4, 7)}, "as fixed"),
         ({"start": np.eye(4, 8), "fixed": np.ones((4, 1))}, "begin with"),
     ],
-    ids=range(16),
+    ids=range(20),
 )
 def test_bad_arguments_are_named(changes, message):
     with pytest.raises(jc.InputError, match=message):
@@ -110,18 +112,17 @@ def test_bad_arguments_are_named(changes, message):
 
 
 def test_ctrl_c_keeps_the_best_matrix():
-    def interrupt(share):
-        raise KeyboardInterrupt
-
     with pytest.raises(jc.DesignInterrupted) as caught:
-        jc.anneal(ENUMERATOR, 7, 4, progress=interrupt)
+        jc.anneal(ENUMERATOR, 7, 4, progress=brute_force.interrupt)
     assert caught.value.found.value == pytest.approx(enumerator(caught.value.found.matrix))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("n", "k", "eps"), [(90, 10, 0.8), (75, 11, 0.7)])
 def test_more_effort_is_never_worse(n, k, eps):
-    values = [jc.design(n, k=k, eps=eps, effort=effort).value for effort in (0.1, 0.5, 1, 1.5, 2)]
+    values = [
+        jc.design(n, k=k, eps=eps, effort=effort).value for effort in (1 / 16, 0.5, 1, 1.5, 2)
+    ]
     assert values == sorted(values, reverse=True)
     direct = jc.anneal(jc.log_enumerator(1 - eps), n, k, effort=2)
     assert np.exp(direct.value) == pytest.approx(values[-1], rel=1e-9)
@@ -164,6 +165,7 @@ def test_a_start_that_cannot_serve_is_refused():
     for arguments, message in (
         ({"start": np.eye(4, 8)}, "plain CosetCode"),
         ({"start": code, "n": 40, "k": 4}, "within 16 positions"),
+        ({"start": jc.CosetCode.from_parity_check(np.eye(5, 20)), "n": 6, "k": 5}, "kappa = 15"),
         ({"start": code, "leak": 0.1}, "drop leak"),
         ({"start": code, "method": "descent"}, "drop method"),
     ):

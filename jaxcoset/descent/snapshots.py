@@ -1,0 +1,79 @@
+"""A user's function as it is now.
+
+`jax.jit` knows a function by its identity, so it misses a change in a variable that the function reads.
+Tracing takes milliseconds where compiling takes seconds. So each public call traces the user's
+functions again, and what they compute decides whether a compiled program still serves.
+"""
+
+import hashlib
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcoset.algebra.bits import is_traced
+from jaxcoset.errors import InputError
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A function that equals any other with its fingerprint."""
+
+    function: Callable[..., Any] = field(compare=False)
+    fingerprint: Hashable
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.function(*arguments, **keywords)
+
+
+def fingerprint_of(function: Callable[..., Any], *arguments: Any) -> Hashable:
+    """A digest of what a function computes, for arguments of these shapes."""
+    # JAX would remember the trace of the function itself.
+    traced = jax.make_jaxpr(lambda *given: function(*given))(*arguments)
+    digest = hashlib.sha256(str(traced).encode())
+    for constant in _constants(traced):
+        if is_traced(constant):
+            return object()  # the caller is being traced, and so is everything below it
+        is_key = jax.dtypes.issubdtype(jax.typeof(constant).dtype, jax.dtypes.prng_key)
+        with jax.ensure_compile_time_eval():
+            values = jax.random.key_data(constant) if is_key else constant
+        digest.update(np.asarray(values).tobytes())
+    return digest.digest()
+
+
+def _constants(traced: Any) -> Iterator[Any]:
+    """The arrays that a trace holds, which its text leaves out."""
+    yield from getattr(traced, "consts", ())
+    for equation in getattr(traced, "eqns", ()):
+        yield from (one.val for one in equation.invars if hasattr(one, "val"))
+        for part in jax.tree.leaves(equation.params):
+            yield from _constants(part)
+
+
+def objective_fingerprint(
+    objective: Callable[..., Any], signature: str, *arguments: Any
+) -> Hashable:
+    """That of an objective and of its gradient in the first argument, or else the reason why it cannot serve."""
+
+    def scalar(*given: Any) -> Any:
+        result = objective(*given)
+        if not isinstance(result, float | jax.Array | np.floating) or (
+            np.shape(result) or not jax.dtypes.issubdtype(jax.typeof(result).dtype, np.floating)
+        ):
+            got = f"{result.dtype} of shape {result.shape}" if hasattr(result, "shape") else result
+            raise InputError(f"objective must return one real number, a scalar; got {got}")
+        return result
+
+    try:
+        return fingerprint_of(jax.value_and_grad(scalar), *arguments)
+    except InputError:
+        raise
+    except (IndexError, NotImplementedError, TypeError, ValueError) as error:
+        cause = " ".join(str(error).split())[:150]
+        raise InputError(
+            f"objective must be a function of {signature} that JAX can trace and differentiate, so use "
+            f"jax.numpy, with no branch on a value, no while_loop and no callback "
+            f"({type(error).__name__}: {cause})"
+        ) from error

@@ -1,0 +1,45 @@
+"""A matrix as source for GAP, Magma, Sage, MATLAB or LaTeX, in forms that our reader takes back."""
+
+from typing import NamedTuple
+
+from jaxcoset.algebra.gf2 import Bits
+
+
+class _Language(NamedTuple):
+    text: str  # in which {rows} stands for the rows, and {name} for the name of the matrix
+    row: str  # around the entries of each
+    between_entries: str
+    between_rows: str
+    code: str = ""  # what follows a generator, to make its code
+
+
+_LANGUAGES = {
+    ".g": _Language(
+        'LoadPackage("guava");\n{name} := [\n{rows}\n] * Z(2);;\n',
+        *("[{}]", ",", ",\n"),
+        "C := GeneratorMatCode(G, GF(2));\n",
+    ),
+    ".magma": _Language(
+        "{name} := Matrix(GF(2), [\n{rows}\n]);\n", "[{}]", ",", ",\n", "C := LinearCode(G);\n"
+    ),
+    ".sage": _Language(
+        "{name} = matrix(GF(2), [\n{rows}\n])\n", "[{}]", ",", ",\n", "C = LinearCode(G)\n"
+    ),
+    ".m": _Language("{name} = [\n{rows}\n];\n", "{}", " ", "\n"),
+    # An array, since amsmath's matrices take only ten columns.
+    ".tex": _Language(
+        "\\[\n{name} = \\left[\\begin{{array}}{{{columns}}}\n{rows}\n\\end{{array}}\\right]\n\\]\n",
+        *("{}", " & ", " \\\\\n"),
+    ),
+}
+
+
+def format_source(matrix: Bits, suffix: str, name: str) -> bytes:
+    """The content of a file that defines G or H."""
+    language = _LANGUAGES[suffix]
+    digits = ((row + ord("0")).tobytes().decode() for row in matrix)
+    rows = (language.row.format(language.between_entries.join(row)) for row in digits)
+    text = language.text.format(
+        name=name, rows=language.between_rows.join(rows), columns="c" * matrix.shape[1]
+    )
+    return (text + language.code * (name == "G")).encode()
