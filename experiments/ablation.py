@@ -12,32 +12,30 @@ from small_leaks import SIZES
 
 import jaxcoset as jc
 from jaxcoset.descent import annealing
-from jaxcoset.search import batches, stages
+from jaxcoset.search import batches, listed
 
 STILL = optax.set_to_zero()
 
 
-def without(*counts: str):
-    budgets = {d: one._replace(**dict.fromkeys(counts, 0)) for d, one in stages._BUDGETS.items()}
-    return patch.dict(stages._BUDGETS, budgets)
-
-
-def no_walk(self, starts, *_):
-    return starts
+def at_random(dimension: int, total: int, steepness: float, width: int) -> list:
+    fresh = listed.fresh_groups(dimension, total, width, np.random.default_rng(0))
+    return [next(fresh) for _ in range(64)]
 
 
 # Each has the arguments of `anneal`, and a change to its settings where no argument removes the part.
 VARIANTS = {
     "nothing": ({}, nullcontext()),
-    "the groups": ({"allowed": True}, nullcontext()),
+    "the list, with as many random groups in its place": (
+        {},
+        patch.object(listed, "ranked_groups", at_random),
+    ),
+    "all groups": ({"allowed": True}, nullcontext()),
     "the gradient steps": ({"optimizer": STILL}, nullcontext()),
     "the momentum": ({"optimizer": optax.sgd(1.0)}, nullcontext()),
-    "the free runs": ({}, without("free_batches")),
-    "the swaps of orbits": ({}, patch.object(batches.Batches, "_swapped_orbits", no_walk)),
-    "all swaps, with warm runs in their place": ({"swaps": False}, nullcontext()),
-    "all swaps and the warm runs": ({"swaps": False}, without("polishing_batches")),
+    "the swaps of orbits": ({}, patch.object(batches, "_ORBIT_SWAPS", 0)),
+    "all swaps, with free runs in their place": ({"swaps": False}, nullcontext()),
     "all swaps and the gradient steps": ({"swaps": False, "optimizer": STILL}, nullcontext()),
-    "the bound": ({}, patch.object(annealing, "_LONGEST_GRADIENT", 1e9)),
+    "the limit on a gradient's length": ({}, patch.object(annealing, "_LONGEST_GRADIENT", 1e9)),
 }
 
 
@@ -54,7 +52,7 @@ def log2_chi2(n: int, k: int, eps: float, seed: int, arguments: dict) -> float:
 
 def measure(removed: str, sizes: list, seed: int) -> Record:
     arguments, change = VARIANTS[removed]
-    if removed == "the bound":
+    if removed.startswith("the limit"):
         jax.clear_caches()  # it is a constant of the compiled step
     with change:
         return {"log2_chi2": [log2_chi2(*size, seed, arguments) for size in sizes]}

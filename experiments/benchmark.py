@@ -3,16 +3,18 @@
 With `--against REVISION` it times this tree beside a git revision instead.
 """
 
+import os
 from collections.abc import Iterator
 
 import jax
 from common import markdown, options
-from speed import codes, command, polar, relaxation, revisions
+from speed import codes, command, engine, polar, relaxation, revisions
 from speed.timing import Line
 
 PARTS = {
     part.__name__: part
     for part in (
+        engine.kernels,
         relaxation.loss_gradient,
         relaxation.descent_step,
         relaxation.grid,
@@ -30,6 +32,9 @@ REVISION_PARTS = {
     part.__name__: part
     for part in (
         revisions.first_design,
+        revisions.small_leaks,
+        revisions.stated_distance,
+        revisions.solver_sizes,
         revisions.drawn_designs,
         revisions.coding,
         revisions.table_rows,
@@ -59,6 +64,9 @@ def main() -> None:
     if not offered.keys() >= set(names):
         parser.error(f"--against goes with these parts, and no others: {', '.join(REVISION_PARTS)}")
     jax.config.update("jax_enable_x64", True)
+    print(
+        f"On {jax.device_count()} {jax.devices()[0].device_kind} device, with {os.cpu_count()} cores."
+    )
     print(markdown(["figure", "jaxcoset", "baseline", "ratio"], []), end="")
     for line in lines(names, arguments.against, arguments.quick):
         print(f"| {' | '.join(line)} |", flush=True)

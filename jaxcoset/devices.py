@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from itertools import islice
 from operator import length_hint
 from typing import Any, TypeVar
@@ -15,6 +16,7 @@ import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
+from jaxcoset.algebra.bits import is_traced
 from jaxcoset.errors import InputError
 from jaxcoset.forks import refuse_if_forked
 from jaxcoset.progress import Update, ignore
@@ -24,6 +26,8 @@ Result = TypeVar("Result")
 
 # Operations on limbs between two chances to stop: about a tenth of a second of one core.
 CHUNK_OPERATIONS = 2**27
+# On a CPU this takes 40% off the time to compile the engine, and adds about 10% to a run.
+_QUICK = {"xla_cpu_use_fusion_emitters": False}
 _POLL_SECONDS = 0.1
 _QUEUED_PER_THREAD = 3
 # All of JAX's public settings, such as `jax.default_device` and `jax.default_matmul_precision`.
@@ -81,6 +85,36 @@ def in_float64(*, only_cpu: bool = True) -> Iterator[None]:
             ) from None
     with jax.enable_x64(True), jax.default_device(device):
         yield
+
+
+class QuickJit:
+    """`jax.jit` with some leading static arguments, for a program that takes longer to compile than to run."""
+
+    def __init__(self, function: Callable[..., Any], static: int) -> None:
+        self._nested = jax.jit(function, static_argnums=range(static))
+        self._alone = jax.jit(function, static_argnums=range(static), compiler_options=_QUICK)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._for(arguments)(*arguments)
+
+    def lower(self, *arguments: Any) -> jax.stages.Lowered:
+        """An argument may be given by its shape alone."""
+        return self._for(arguments).lower(*arguments)
+
+    def _for(self, arguments: tuple) -> Any:
+        # JAX takes options only for a whole program.
+        is_nested = any(map(is_traced, jax.tree.leaves(arguments)))
+        return self._nested if is_nested or not _compiles_quickly() else self._alone
+
+
+@cache
+def _compiles_quickly() -> bool:
+    """Options differ between releases of JAX."""
+    try:
+        jax.jit(lambda: 0, compiler_options=_QUICK).lower().compile()
+    except (RuntimeError, ValueError):
+        return False
+    return True
 
 
 class _Stopped(Exception):
@@ -154,14 +188,23 @@ def device_map(
     task: Callable[[Item, Update], Result], items: Sequence[Item], update: Update
 ) -> Generator[Result, None, None]:
     """`thread_map` in float32. Unless the caller chose a device, the items are dealt out to all in turn."""
-    chosen = jax.default_device.value
-    devices = jax.local_devices() if chosen is None else [chosen]
+    devices = _own_devices()
 
     def on_device(numbered: tuple[int, Item], update: Update) -> Result:
         with jax.default_device(devices[numbered[0] % len(devices)]), jax.enable_x64(False):
             return task(numbered[1], update)
 
     return thread_map(on_device, enumerate(items), update, len(items))
+
+
+def compile_all(programs: Iterable[jax.stages.Lowered], update: Update) -> None:
+    """Compile programs for the first item of a `device_map`, each while the next is traced."""
+    with jax.default_device(_own_devices()[0]), jax.enable_x64(False):
+        list(thread_map(lambda program, _: program.compile(), programs, update))
+
+
+def _own_devices() -> list:
+    return jax.local_devices() if jax.default_device.value is None else [jax.default_device.value]
 
 
 def own_share(items: Sequence[Item]) -> Sequence[Item]:

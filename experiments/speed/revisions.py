@@ -21,6 +21,29 @@ ROOT = Path(__file__).parent.parent.parent
 _TIE_DEVIATIONS = 0.01
 _SAMPLED_SIZES = ((128, 64), (256, 45), (256, 128))
 _SHORT_SIZES = ((36, 18), (44, 22), (51, 35), (60, 36), (64, 24))
+_SMALL_LEAK_DIMENSIONS = (
+    8,
+    8,
+    9,
+    9,
+    10,
+    10,
+    10,
+    11,
+    11,
+    11,
+    12,
+    12,
+    12,
+    13,
+    13,
+    13,
+    14,
+    14,
+    15,
+    16,
+)
+_SIZES_SEED = 2026
 _WORKER = """
 import json, sys, time
 import numpy as np
@@ -63,15 +86,77 @@ def tree_of(revision: str) -> Iterator[Path]:
 
 
 def first_design(name: str, other: Path, quick: bool) -> Iterator[Line]:
+    """The README's, in a fresh process."""
+
     def with_empty_cache(tree: Path) -> float:
         with tempfile.TemporaryDirectory() as cache:
-            arguments = ("-m", "jaxcoset", "design", "--n", "64", "--kappa", "8")
+            arguments = ("-m", "jaxcoset", "design", "--n", "100", "--k", "12", "--eps", "0.8")
             return once(
                 partial(python, *arguments, cwd=tree, env=os.environ | {"XDG_CACHE_HOME": cache})
             )
 
     sides = (partial(with_empty_cache, tree) for tree in (ROOT, other))
-    yield faster("a first `design --n 64 --kappa 8`", name, in_turns(*sides, 1 if quick else RUNS))
+    yield faster(
+        "the README's design, with an empty cache", name, in_turns(*sides, 1 if quick else 3)
+    )
+
+
+def small_leaks(name: str, other: Path, quick: bool) -> Iterator[Line]:
+    """Sizes that are drawn at random, after one design at each dimension that compiles."""
+    rng, dimensions = (
+        np.random.default_rng(_SIZES_SEED),
+        _SMALL_LEAK_DIMENSIONS[: 1 if quick else None],
+    )
+    cases = [
+        {
+            "n": int(rng.integers(max(4 * k, 2**k // 200), 3 * 2 ** (k // 2 + 1) + 100)),
+            "k": k,
+            "seed": seed,
+        }
+        | {"eps": round(float(rng.uniform(0.4, 0.85)), 2)}
+        for seed, k in enumerate(dimensions)
+    ]
+    (ours, theirs), times = _in_both(other, "design", cases)
+    is_later = np.array(
+        [k in dimensions[:place] and 10 <= k <= 14 for place, k in enumerate(dimensions)]
+    )
+    if is_later.any():
+        yield faster(f"{is_later.sum()} later designs, d from 10 to 14", name, times[:, is_later])
+    yield faster(f"{len(cases)} sizes with small leaks", name, times.sum(axis=1, keepdims=True))
+    yield _gaps("the same: log2 χ²", ours - theirs)
+    with _worker(ROOT) as call:
+        effort = max(round(float(np.median(times[1] / times[0]))), 1)
+        longer = [call("design", case | {"effort": effort}) for case in cases]
+    values, seconds = np.transpose(longer)
+    yield _gaps(
+        f"at effort {effort}, in {seconds.sum() / times[1].sum():.2f} of the time", values - theirs
+    )
+
+
+def _gaps(figure: str, bits: np.ndarray) -> Line:
+    counts = f"{(bits < -0.001).sum()} better, {(bits > 0.001).sum()} worse"
+    spread = (
+        f"mean {bits.mean():+.3f} bits, median {np.median(bits):+z.3f}, worst {bits.max():+.2f}"
+    )
+    return figure, counts, "", spread
+
+
+def stated_distance(name: str, other: Path, quick: bool) -> Iterator[Line]:
+    """The first seed compiles, and each other one is a run."""
+    for n, k, distance in [(74, 10, 32), (66, 11, 28)][: 1 if quick else None]:
+        cases = [
+            {"n": n, "k": k, "distance": distance, "seed": seed}
+            for seed in range(2 if quick else 4)
+        ]
+        yield faster(f"[{n}, {k}, {distance}]", name, _in_both(other, "design", cases)[1, :, 1:])
+
+
+def solver_sizes(name: str, other: Path, quick: bool) -> Iterator[Line]:
+    """Every sixth of the 51 sizes of `distance.py`. It is one run."""
+    sizes = [(n, k) for k in (8, 10, 12) for n in range(34, 51)][2 : 3 if quick else None : 6]
+    cases = [{"n": n, "k": k, "metric": "distance"} for n, k in sizes]
+    times = _in_both(other, "design", cases)[1]
+    yield faster(f"{len(sizes)} of the solvers' sizes", name, times.sum(axis=1, keepdims=True))
 
 
 def drawn_designs(name: str, other: Path, quick: bool) -> Iterator[Line]:
@@ -118,8 +203,7 @@ def short_search(name: str, other: Path, quick: bool) -> Iterator[Line]:
     cases = [{"n": n, "k": k, "eps": (2 + k / n) / 3, "effort": effort} for n, k in sizes]
     (ours, theirs), times = _in_both(other, "design", cases)
     yield faster(f"{len(sizes)} short codes", name, times)
-    gaps = ours - theirs
-    yield "the same: log2 χ²", "", "", f"{gaps.mean():+.2f} bits, worst {gaps.max():+.2f}"
+    yield _gaps("the same: log2 χ²", ours - theirs)
 
 
 def _in_both(other: Path, function: str, cases: list[dict]) -> np.ndarray:

@@ -14,10 +14,11 @@ from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.analysis import sums
 from jaxcoset.descent.optimizers import HEAVY_BALL
-from jaxcoset.devices import device_map
+from jaxcoset.devices import compile_all, device_map
 from jaxcoset.errors import InputError
+from jaxcoset.progress import part
 from jaxcoset.search import listed
-from jaxcoset.search.engine import STRATEGIES, Ends, Settings, search
+from jaxcoset.search.engine import STRATEGIES, Ends, Settings, lowered_halves, search
 from jaxcoset.search.groups import Group
 from jaxcoset.search.pool import Candidate, Work
 from jaxcoset.search.task import Task
@@ -131,6 +132,10 @@ def annealed_codes(
 
     at_once = 1 if is_cpu else _ACCELERATOR_BATCHES
     jobs += [partial(run_drawn, some) for some in _in_parts(numbers, at_once)]
+    if plan.groups and at_once == 1 < len(jobs):
+        shapes = task.goal, task.allowed, plan.groups, plan.width
+        halves = lowered_halves(optimizer or HEAVY_BALL, plan.settings, *shapes)
+        compile_all(halves, part(work.update, 0, 0))
     yield from device_map(lambda job, _: job(), jobs, work.update)
 
 

@@ -8,6 +8,7 @@
 Every loop has a known length, and every number is a float32 or a 32-bit integer.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from jaxcoset.algebra.incidence import walsh
 from jaxcoset.descent.annealing import Run, Schedule, step
 from jaxcoset.descent.constraints import Space
 from jaxcoset.descent.noise import uniform_noise
+from jaxcoset.devices import QuickJit
 from jaxcoset.search.goal import Goal, OrbitTable
 from jaxcoset.search.swaps import LENGTH_MARGIN, TRUE_STEEPNESS, walk_columns, walk_orbits
 
@@ -109,12 +111,34 @@ def search(
         )
     else:
         choices, orbit_of = Choices(origin, None, None, None, None), None
+    return _by_columns(*_untied(optimizer, settings), goal, allowed, choices, orbit_of, seed)
+
+
+def lowered_halves(
+    optimizer: optax.GradientTransformation,
+    settings: Settings,
+    goal: Goal,
+    allowed: Any,
+    groups: int,
+    width: int,
+) -> Iterator[jax.stages.Lowered]:
+    """What `search` will need under such tables, so that the second half can be traced while the first is compiled."""
+    shaped, tied = jax.ShapeDtypeStruct, (settings.runs, settings.steps, settings.orbit_swaps)
+    by_orbit, seed = shaped((groups, width), jnp.float32), shaped((), jnp.uint32)
+    tables = OrbitTable(shaped((groups, width, width), jnp.float32), by_orbit, by_orbit)
+    yield (first := under_groups.lower(optimizer, *tied, goal, tables, seed))
+    orbit_of = shaped((groups, len(allowed)), jnp.uint16)
+    choices = jax.tree.map(lambda one: shaped(one.shape, one.dtype), first.out_info)
+    yield _by_columns.lower(*_untied(optimizer, settings), goal, allowed, choices, orbit_of, seed)
+
+
+def _untied(optimizer: optax.GradientTransformation, settings: Settings) -> tuple:
+    """With no free runs, one program serves every optimizer."""
     free = optimizer if settings.free_steps else None
-    untied = settings.finalists, settings.free_steps, settings.swaps
-    return _by_columns(free, *untied, goal, allowed, choices, orbit_of, seed)
+    return free, settings.finalists, settings.free_steps, settings.swaps
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2, 3))
+@partial(QuickJit, static=4)
 def under_groups(
     optimizer: optax.GradientTransformation,
     runs: int,
@@ -144,7 +168,7 @@ def under_groups(
     return jax.vmap(under)(tables, _seeds(seed, len(tables.sizes) * runs).reshape(-1, runs))
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2, 3))
+@partial(QuickJit, static=4)
 def _by_columns(
     optimizer: optax.GradientTransformation,
     finalists: int,
