@@ -21,8 +21,6 @@ CLASSES = {
     "middle": lambda n, k, known, upper: 14 <= k <= 16,
     "high": lambda n, k, known, upper: 8 <= n - k <= 16 and known >= 5,
     "open": lambda n, k, known, upper: 17 <= k <= 20 and 170 <= n <= 216 and known < upper,
-    # One more would be a multiple of four, as in most of the best codes.
-    "hunt": lambda n, k, known, upper: 8 <= k <= 14 and known < upper and known % 4 == 3,
 }
 NAMED = [(23, 12, 7), (46, 9, 20), (32, 17, 8)]
 # Every fifth size of the solvers' benchmark, with its best known distance.
@@ -46,18 +44,11 @@ def kept_if_above(generator: np.ndarray, distance: int, known: int) -> Record:
     return {"matrix": ["".join(map(str, row)) for row in generator]} if distance > known else {}
 
 
-def hunt(n: int, k: int, effort: float, known: int, seed: int) -> Record:
-    """One search at the size itself, which is quick enough for hundreds of cells."""
-    generator = jc.anneal(jc.log_enumerator(1e-6), n, k, effort=effort, seed=seed).matrix
-    distance, words = recounted(generator)
-    return {"distance": distance, "words": words} | kept_if_above(generator, distance, known)
-
-
 def measure(n: int, k: int, effort: float, known: int) -> Record:
     started = time.perf_counter()
     found = jc.design(n, k=k, metric="distance", effort=effort)
     seconds = round(time.perf_counter() - started, 1)
-    words = int(jc.evaluate(found.code, 0, samples=2).weight_counts[found.distance])
+    words = found.lightest_words
     if k <= 20:
         assert recounted(found.code.parity_check_matrix) == (found.distance, words)
     record = {"distance": found.distance, "words": words, "bound": found.distance_bound}
@@ -124,9 +115,7 @@ def run_sample(arguments: argparse.Namespace, cells: list[tuple[int, ...]], name
     cases = [
         {"n": n, "k": k, "effort": arguments.effort, "known": known} for n, k, known, *_ in cells
     ]
-    if name == "hunt":
-        cases = [case | {"seed": arguments.seed} for case in cases]
-    job = {"hunt": hunt, "open": measure}.get(name, measure if arguments.whole else reach)
+    job = measure if arguments.whole or name == "open" else reach
     records = run_cases(arguments, f"distance_{name}", cases, job)
     for word, sign in (("Below", -1), ("Above", 1)):
         those = [one for one in records if np.sign(one["distance"] - one["known"]) == sign]
@@ -149,7 +138,7 @@ def main() -> None:
         "--seed",
         type=int,
         default=2,
-        help="of the sample, and of a hunt; 0, 1 and 101 were tuned on",
+        help="of the sample; 0, 1 and 101 were tuned on",
     )
     parser.add_argument("--effort", type=float, default=1.0)
     parser.add_argument("--whole", action="store_true", help="go on past the known distance")

@@ -18,6 +18,8 @@ PAGES = [
     "docs/recipes.md",
     "docs/engine.md",
     "docs/distance.md",
+    "docs/sweeps.md",
+    "docs/uneven.md",
 ]
 PRELUDE = """
 import contextlib, io

@@ -1,1 +1,1 @@
-"""GF(2), its fields and subspaces, cyclic codes, and exact decimal arithmetic."""
+"""GF(2) with its fields and subspaces, packed bits, and sums over random codes and hidden chains."""

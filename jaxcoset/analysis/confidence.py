@@ -16,7 +16,8 @@ from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.gf2 import Integers
 
-# The probability that each limit fails. At 0.025, direct sums were covered in only 94% of runs.
+# The probability that each limit fails. It is below 0.025 since the gamma limits are only approximate;
+# `experiments/tiny_leaks.py` counts how often they cover the truth.
 TAIL = 0.015
 # Events that are expected this often are all missed with the probability TAIL.
 UNSEEN_EVENTS = -math.log(TAIL)

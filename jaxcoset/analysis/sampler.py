@@ -41,7 +41,7 @@ _BATCH_SUMS, _BATCH_LIMBS, _MOST_ROUNDS = 2**23, 2**17, 512
 # A batch keeps about this many sums of each weight in its lightest 1/512, and as many of the rest.
 _COUNTED_SUMS, _COUNTED_LIMBS = 2**11, 2**22
 _LIGHT_SHARE = 512
-_MOST_CLASSES = 2**21  # above every weight, and below the mark of an entry that is no set
+_MOST_CLASSES = 2**21  # larger than any weight, and smaller than the marker for padding
 _COUNTED_IN_ALL = 2**17  # by a run of few batches, which can afford more in each
 
 
@@ -292,8 +292,9 @@ class SamplingTuning:
     sum_ns: float = 0.5  # to weigh one sum of rows ...
     sum_limb_ns: float = 0.6  # ... and more for each limb
 
-    # Orders take over where this share, and this number, of them leak. There the two ways are
-    # about equally precise, and few patterns hold more than one codeword.
+    # Switch from listed codewords to random column orders once at least this share of the orders, and
+    # at least this many, leak. There the two ways are about equally precise, and few patterns hold
+    # more than one codeword.
     common_share: float = 0.1
     common_count: int = 30
     # A window has this many positions past k, and more until vanishing rows cost under this share.

@@ -123,7 +123,7 @@ def design(
             to that; or "descent", which is the paper's algorithm.
         effort: Scales the work in steps, and not by a clock. A search with one seed includes all
             the work of each whole number below its effort.
-        seed: The same seed and effort give the same code on the same machine.
+        seed: The same seed and effort give the same code on the same CPU.
         progress: Whether a long run shows a bar.
         k: The message bits in a word.
         eve: Eve's channel, or a list of channels that she may have, in place of `eps`.

@@ -1,1 +1,1 @@
-"""The search for the columns that minimise the sum of rho^weight over the nonzero codewords."""
+"""Every search for a code: the pure engine, the host that feeds it groups, and the searches built on it."""

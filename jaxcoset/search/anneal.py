@@ -76,8 +76,8 @@ def anneal(
         optimizer: Any optax optimizer, such as `optax.adam(0.3)`. It is shown the gradient that
             `optax_solver` describes, and its updates fade over a run. The default is momentum.
         effort: Scales the work. With one seed, more effort never gives a worse result than a lesser
-            effort that is whole, or is a multiple of 1/16.
-        seed: The same seed and effort give the same matrix on the same machine.
+            effort of 1/16 or more.
+        seed: The same seed and effort give the same matrix on the same CPU.
         progress: Whether a long run shows a bar, or a function to call with the share that is done.
         start: A matrix to improve, or a stack of them. The result is never worse.
         fixed: A matrix that the result must begin with.
