@@ -79,7 +79,7 @@ def codes_in(folder: Path) -> list[Stored]:
 
 
 def hunt(k: int, folder: Path, arguments: argparse.Namespace) -> None:
-    lengths = range(max(k + 1, arguments.lengths[0]), arguments.lengths[1] + 1)
+    lengths = range(max(k + 1, arguments.lengths[0]), arguments.lengths[1] + 1, arguments.step)
     settings = {"metric": "distance", "method": "best", "eps": None, "eve": None}
     requests = checked_sweep(
         lengths, None, k, effort=arguments.effort, seed=arguments.seed, **settings
@@ -105,10 +105,10 @@ def judge(table: Path) -> None:
     rows, above = [], []
     cells = [cell for cell in rows_of(table) if cell[1] <= MOST_ROWS and cell[0] >= 2 * cell[1]]
     gains = {(n, k): distances.distance_entry(n, k).distance - known for n, k, known, _ in cells}
-    for name, dimensions in CLASSES.items() | {str(k): [k] for k in range(8, 17)}.items():
+    for name, dimensions in (CLASSES | {str(k): [k] for k in range(8, 17)}).items():
         some = np.array([gain for (_, k), gain in gains.items() if k in dimensions])
         rows.append([name, len(some), f"{(some >= 0).mean():.1%}", (some > 0).sum(), -some.min()])
-    print_table(["k", "cells", "reached", "above", "most missed by"], sorted(rows))
+    print_table(["k", "cells", "reached", "above", "most missed by"], rows)
     for n, k, known, upper in cells:
         above += [f"[{n}, {k}, {known + gains[n, k]}] ({known} to {upper})"] * (gains[n, k] > 0)
     print("Above the table:", ", ".join(above))
@@ -123,6 +123,7 @@ def main() -> None:
     parser = options(__doc__)
     parser.add_argument("--k", type=int, nargs="*", default=[], help="the dimensions to sweep")
     parser.add_argument("--lengths", type=int, nargs=2, default=[2, LONGEST])
+    parser.add_argument("--step", type=int, default=1, help="between the lengths")
     parser.add_argument("--effort", type=float, default=1.0)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(

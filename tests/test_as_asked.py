@@ -52,7 +52,7 @@ def test_solvers_see_an_array_as_it_is_now(caplog):
         )
         assert [np.flatnonzero(q > 1 / 8).tolist() for q in ends] == [places] * 2
         state, info = solver.step(solver.init(KEY))
-        assert info.value == pytest.approx(-state.q @ wanted)
+        assert float(info.value) == pytest.approx(float(-state.q @ wanted))
     with jax.log_compiles():
         jc.descend(objective, 4, 3, 0.5, KEY, step=0.01)
     assert "Compiling" not in caplog.text

@@ -118,7 +118,7 @@ def test_more_effort_is_not_advised_where_there_is_no_search():
         jc.design(1030, k=1009, distance=6, effort=0.01)
 
 
-@pytest.mark.parametrize("distance", [10_001, 500_001])
+@pytest.mark.parametrize("distance", [10_001, pytest.param(500_001, marks=pytest.mark.slow)])
 def test_a_long_code_meets_griesmers_bound(distance):
     assert jc.design(k=3, distance=distance).code.n == sum(-(-distance // 2**i) for i in range(3))
 
