@@ -1,3 +1,5 @@
+import re
+
 import jax
 import matplotlib
 import pytest
@@ -38,3 +40,16 @@ def private_compilation_cache(tmp_path_factory):
 def float64():
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def compiled(caplog):
+    """The names of the programs that JAX has compiled since the last call."""
+
+    def names():
+        found = re.findall(r"Finished XLA compilation of (\S+)", caplog.text)
+        caplog.clear()
+        return found
+
+    with jax.log_compiles():
+        yield names

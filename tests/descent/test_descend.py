@@ -168,12 +168,15 @@ def test_the_sparse_back_end_is_honoured(objective, run):
 
 
 @pytest.mark.slow
-def test_grid_compiles_once_and_gives_the_codes_of_single_runs():
-    chex.clear_trace_counter()
-    objective = chex.assert_max_traces(lambda q, n, eps: jc.chi2(q, n, eps), n=1)
+def test_grid_compiles_once_and_gives_the_codes_of_single_runs(compiled):
+    def objective(q, n, eps):
+        return jc.chi2(q, n, eps)
+
     rates = np.linspace(0.5, 0.9, 16)
     jc.descend_grid(objective, 13, 5, rates[::-1], seeds=[7, 8], step=1e-3)
+    assert compiled()
     grid = jc.descend_grid(objective, 16, 5, rates, seeds=[0, 1], step=1e-3)
+    assert not compiled()
     assert grid.q.shape == (16, 2, 31)
     for index, seed in ((0, 0), (9, 1), (15, 1)):
         single = jc.descend(jc.chi2, 16, 5, rates[index], jax.random.key(seed), step=1e-3)

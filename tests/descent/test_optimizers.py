@@ -4,7 +4,6 @@ import inspect
 import re
 from functools import partial
 
-import chex
 import jax
 import numpy as np
 import optax
@@ -102,13 +101,16 @@ def test_a_normal_run_ends_on_a_corner():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("optimizer", [optax.adam, optax.inject_hyperparams(optax.adam)(9.0)])
-def test_learning_rates_share_one_compilation(optimizer, float64):
-    chex.clear_trace_counter()
-    objective = chex.assert_max_traces(lambda q, n, eps: jc.chi2(q, n, eps), n=1)
+def test_learning_rates_share_one_compilation(optimizer, float64, compiled):
+    def objective(q, n, eps):
+        return jc.chi2(q, n, eps)
+
     run = partial(jc.optimize, n=12, kappa=5, eps=0.6, steps=20, record_every=5)
-    for rate in (0.01, 0.1):
-        tuning = {"learning_rate": rate}
-        path = run(objective, optimizer, key=jax.random.key(0), hyperparameters=tuning)
+    tuned = partial(run, objective, optimizer)
+    tuned(key=jax.random.key(0), hyperparameters={"learning_rate": 0.01})
+    assert compiled()
+    path = tuned(key=jax.random.key(0), hyperparameters={"learning_rate": 0.1})
+    assert not compiled()
     direct = run(jc.chi2, optax.adam(0.1), key=jax.random.key(0))
     np.testing.assert_allclose(path.history, direct.history, atol=1e-8)
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -112,10 +111,14 @@ def test_the_transformation_can_be_donated_and_shows_a_nan():
 
 
 @pytest.mark.slow
-def test_the_grid_sweeps_steps_with_one_compilation():
-    chex.clear_trace_counter()
-    objective = chex.assert_max_traces(lambda q, n, eps: jc.chi2(q, n, eps), n=1)
-    fine, coarse = (jc.descend_grid(objective, 8, 4, [0.5], step=step) for step in (1e-4, 1e-3))
+def test_the_grid_sweeps_steps_with_one_compilation(compiled):
+    def objective(q, n, eps):
+        return jc.chi2(q, n, eps)
+
+    fine = jc.descend_grid(objective, 8, 4, [0.5], step=1e-4)
+    assert compiled()
+    coarse = jc.descend_grid(objective, 8, 4, [0.5], step=1e-3)
+    assert not compiled()
     assert 5 * coarse.rounds.item() < fine.rounds.item()
 
 
