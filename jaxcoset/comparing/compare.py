@@ -28,9 +28,9 @@ from jaxcoset.checks import checked_size
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
 from jaxcoset.comparing.distances import distance_entry
 from jaxcoset.compatibility import Picklable
+from jaxcoset.designing.appraisal import random_mean_of
 from jaxcoset.designing.design import design_for
 from jaxcoset.designing.request import Request, checked_request
-from jaxcoset.designing.result import random_mean_of
 from jaxcoset.errors import InputError
 from jaxcoset.evidence import Evidence
 from jaxcoset.limits import Size

@@ -18,12 +18,13 @@ from jaxcoset.codes.coset import CosetCode
 from jaxcoset.codes.nested import Code, NestedCode
 from jaxcoset.codes.outer import Rated
 from jaxcoset.designing import lengths
+from jaxcoset.designing.appraisal import design_of
 from jaxcoset.designing.at_length import SearchAtLength
 from jaxcoset.designing.draw import RandomDraw
 from jaxcoset.designing.fitting import FitToPositions
 from jaxcoset.designing.promise import Promised
 from jaxcoset.designing.request import Request, check_size, checked_request
-from jaxcoset.designing.result import Design, design_of
+from jaxcoset.designing.result import Design
 from jaxcoset.errors import DesignInterrupted, InputError
 from jaxcoset.evidence import Evidence
 from jaxcoset.limits import DEFAULT_RISK, TABLE_DIMENSION, Size

@@ -12,9 +12,9 @@ from jaxcoset.analysis.evaluators import Sampling
 from jaxcoset.channels import Channels
 from jaxcoset.codes.base import with_provenance
 from jaxcoset.codes.coset import CosetCode, small_side
+from jaxcoset.designing.appraisal import design_of, request_record
 from jaxcoset.designing.at_length import finished, joint_search, pool_for, promised
 from jaxcoset.designing.request import Request, checked_request
-from jaxcoset.designing.result import design_of, request_record
 from jaxcoset.designing.swept import Sweep
 from jaxcoset.errors import DesignInterrupted, InputError
 from jaxcoset.forks import one_blas_thread
