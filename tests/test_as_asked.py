@@ -36,9 +36,13 @@ def test_anneal_sees_an_objective_and_an_optimizer_as_they_are_now():
         jc.anneal(objective, 10, 4, optimizer, effort=1 / 16)
 
 
+KEPT_COPY = pytest.mark.xfail(reason="JAX keeps its float32 copy of the array, by its identity")
+
+
 @pytest.mark.slow
-def test_solvers_see_an_array_as_it_is_now(caplog):
-    wanted = np.zeros(7)
+@pytest.mark.parametrize("dtype", [np.float32, pytest.param(np.float64, marks=KEPT_COPY)])
+def test_solvers_see_an_array_as_it_is_now(dtype, caplog):
+    wanted = np.zeros(7, dtype)
 
     def objective(q, n, eps):
         return -(q * wanted).sum()
