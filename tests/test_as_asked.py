@@ -51,14 +51,14 @@ def test_solvers_see_an_array_as_it_is_now(dtype, caplog):
     for places in ([0, 1, 2, 3], [3, 4, 5, 6]):
         wanted[:] = np.isin(np.arange(7), places)
         ends = (
-            jc.descend(objective, 4, 3, 0.5, KEY, step=0.01).q,
-            jc.descend_grid(objective, 4, 3, 0.5, step=0.01).q[0, 0],
+            jc.descend(objective, 4, 3, 0.5, KEY).q,
+            jc.descend_grid(objective, 4, 3, 0.5).q[0, 0],
         )
         assert [np.flatnonzero(q > 1 / 8).tolist() for q in ends] == [places] * 2
         state, info = solver.step(solver.init(KEY))
         assert float(info.value) == pytest.approx(float(-state.q @ wanted))
     with jax.log_compiles():
-        jc.descend(objective, 4, 3, 0.5, KEY, step=0.01)
+        jc.descend(objective, 4, 3, 0.5, KEY)
     assert "Compiling" not in caplog.text
 
 
