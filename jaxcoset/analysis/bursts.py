@@ -10,7 +10,7 @@ from jaxcoset import limits, precise
 from jaxcoset.algebra import chains, gf2
 from jaxcoset.algebra.binomial import Floats, log_of, log_sum
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak, most_advantage
+from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak, most_advantage, most_loss
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
 from jaxcoset.evidence import Evidence
 from jaxcoset.forks import refuse_if_forked
@@ -64,11 +64,6 @@ def chi2_on(code: CosetCode, channel: UnevenErasure) -> Estimate | None:
         return Estimate.between(whole - 1 - error, whole - 1 + error)
 
 
-def most_loss(chi2: Estimate) -> Decimal:
-    """The limit that chi2 proves."""
-    return min(chi2.upper, precise.log2_of_one_plus(chi2.upper))
-
-
 def uneven_leak(
     code: CosetCode, channel: UnevenErasure, samples: int | None, seed: int, update: Update
 ) -> Leak:
@@ -100,7 +95,7 @@ def uneven_leak(
             # Rare patterns rule chi2, so a sample gives only limits.
             chi2 = Estimate.between(*sampled(lambda b: 2**b - 1)[1:3], proven=False)
         else:
-            most = most_loss(chi2)
+            most = most_loss(chi2.upper)
             loss, leaking = (
                 one.within(Estimate.between(Decimal(0), most)) for one in (loss, leaking)
             )

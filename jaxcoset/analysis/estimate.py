@@ -132,6 +132,11 @@ class Leak(NamedTuple):
     wrong_guess: Estimate | None = None  # one less her chance to guess
 
 
+def most_loss(chi2: Decimal) -> Decimal:
+    """The limit on the loss that chi2 proves on erasures."""
+    return min(chi2, precise.log2_of_one_plus(chi2))
+
+
 def most_advantage(k: int) -> Decimal:
     """chi2, and the advantage, when Eve learns the whole message. It takes the current context."""
     return Decimal(2) ** k - 1
@@ -162,7 +167,7 @@ def tightened(leak: Leak, k: int, least_probability: Decimal) -> Leak:
     """
     with precise.digits(DIGITS):
         chi2 = leak.chi2.within(Estimate.between(least_probability, most_advantage(k)))
-        most = min(chi2.upper, precise.log2_of_one_plus(chi2.upper))
+        most = most_loss(chi2.upper)
         loss = leak.loss.within(Estimate.between(least_probability, Decimal(k)))
         if loss.evidence == Evidence.LIMITS:
             loss = loss.within(Estimate.between(least_probability, most, proven=False))

@@ -11,7 +11,7 @@ from jaxcoset.algebra import columns
 from jaxcoset.algebra.columns import codeword_weights
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.algebra.subspaces import loss_coefficient, subspace_histogram
-from jaxcoset.analysis.estimate import DIGITS, Estimate
+from jaxcoset.analysis.estimate import DIGITS, Estimate, most_loss
 from jaxcoset.limits import Size
 from jaxcoset.metrics import CHI2, Metric, Problem
 from jaxcoset.precise import Probability, as_decimal, from_either_end, log_complement
@@ -161,7 +161,7 @@ def proven_limits(size: Size, terms: Terms, eps: Probability) -> tuple[Estimate,
     planes_root = leak_value(CHI2, size, wider_eps, terms)
     with precise.digits(DIGITS):
         planes = planes_root**2 / 6
-        most = min(chi2, precise.log2_of_one_plus(chi2), Decimal(size.k))
+        most = min(most_loss(chi2), Decimal(size.k))
         if size.n <= limits.SHORT_CODE_LENGTH:
             most = min(most, _limit_by_count_seen(size, terms, eps))
         return (

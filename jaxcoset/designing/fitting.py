@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from jaxcoset import precise
 from jaxcoset.algebra import gf2
-from jaxcoset.analysis.bursts import chi2_on, most_loss
-from jaxcoset.analysis.estimate import Estimate
+from jaxcoset.analysis.bursts import chi2_on
+from jaxcoset.analysis.estimate import Estimate, most_loss
 from jaxcoset.channels import Erasure
 from jaxcoset.codes.coset import CosetCode, plain_code, size_of, small_side
 from jaxcoset.designing.at_length import SearchAtLength
@@ -55,7 +55,7 @@ class FitToPositions:
             self._keep(code, "for the mean rate", 0)
         assert self._best is not None
         chi2, code, strategy = self._best
-        promise = Promise(most_loss(chi2), Evidence.EXACT)
+        promise = Promise(most_loss(chi2.upper), Evidence.EXACT)
         return Promised(code, strategy, promise, trace=trace_of(self._records))
 
     def _keep(self, code: CosetCode, strategy: str, share: float) -> None:
