@@ -36,11 +36,20 @@ def test_anneal_sees_an_objective_and_an_optimizer_as_they_are_now():
         jc.anneal(objective, 10, 4, optimizer, effort=1 / 16)
 
 
-KEPT_COPY = pytest.mark.xfail(reason="JAX keeps its float32 copy of the array, by its identity")
+@pytest.mark.slow
+def test_anneal_sees_an_array_that_was_changed_in_place():
+    target = np.zeros(1)
+
+    def objective(weights, counts):
+        return (counts * (weights - target) ** 4).sum()
+
+    for target[0] in (5, 8):
+        found = jc.anneal(objective, 10, 4, effort=1 / 16)
+        assert found.value == ((weights_of(found.matrix) - target) ** 4).sum()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("dtype", [np.float32, pytest.param(np.float64, marks=KEPT_COPY)])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_solvers_see_an_array_as_it_is_now(dtype, caplog):
     wanted = np.zeros(7, dtype)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +18,7 @@ from jaxcoset.descent.annealing import Run, Schedule, step
 from jaxcoset.descent.constraints import Space, onto_sphere, radius_of
 from jaxcoset.descent.optimizers import AnnealingState as AnnealingState  # pickles name it here
 from jaxcoset.descent.optimizers import Optimizer, built, check_kind, optimizer_fingerprint
+from jaxcoset.descent.snapshots import on_own_copies
 from jaxcoset.descent.solver import (
     STATIC,
     DescentPath,
@@ -146,7 +148,8 @@ class OptaxSolver(Solver):
 
     @property
     def _optimizer(self) -> optax.GradientTransformationExtraArgs:
-        return built(self._given, self._hyperparameters)
+        whole = built(self._given, self._hyperparameters)
+        return type(whole)(*(partial(on_own_copies, one) for one in whole))
 
     @property
     def _points(self) -> Space:

@@ -25,7 +25,18 @@ class Snapshot:
     fingerprint: Hashable
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self.function(*arguments, **keywords)
+        return on_own_copies(self.function, *arguments, **keywords)
+
+
+def on_own_copies(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """Call a user's function so that a compiled program holds its own copy of each NumPy array that it reads.
+
+    JAX makes one 32-bit copy of a 64-bit array, and hands it out for as long as any program holds
+    it. If ours did, a change to the array in place would never be seen.
+    """
+    traced, shapes = jax.make_jaxpr(lambda: function(*arguments, **keywords), return_shape=True)()
+    copies = [one if isinstance(one, jax.Array) else np.array(one) for one in traced.consts]
+    return jax.tree.unflatten(jax.tree.structure(shapes), jax.core.eval_jaxpr(traced.jaxpr, copies))
 
 
 def fingerprint_of(function: Callable[..., Any], *arguments: Any) -> Hashable:

@@ -17,6 +17,7 @@ from jax import Array, lax
 
 from jaxcoset.algebra.incidence import device_incidence, subspace_sums, walsh, with_origin
 from jaxcoset.descent.constraints import Box
+from jaxcoset.descent.snapshots import on_own_copies
 from jaxcoset.devices import has_float64
 from jaxcoset.errors import InputError
 from jaxcoset.metrics import CHI2
@@ -61,7 +62,7 @@ class Direct:
         return self.value(box.q(filled), box.n, eps)
 
     def value(self, q: Array, n: Array, eps: Any) -> Array:
-        return self.objective(q, n, eps, **dict(self.keywords))
+        return on_own_copies(self.objective, q, n, eps, **dict(self.keywords))
 
 
 def surrogate_for(objective: Objective) -> Surrogate:
