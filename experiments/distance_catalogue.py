@@ -11,7 +11,7 @@ from pathlib import Path
 
 import group_list
 import numpy as np
-from common import HERE, options, print_table, results_folder
+from common import HERE, load, options, print_table, results_folder
 from distance import rows_of
 
 import jaxcoset as jc
@@ -42,9 +42,10 @@ def as_stored(generator: np.ndarray, generators: tuple = ()) -> Stored:
 
 
 def needed(codes: list[Stored]) -> list[Stored]:
-    """Without those whose distance follows from another's. Of equals, the shortest description stays."""
+    """Without those whose distance follows from another's. Of equals, one with a group stays, and the shortest."""
     kept: list[Stored] = []
-    for one in sorted(codes, key=lambda one: (-one.k, one.n, -one.distance, len(str(one)))):
+    codes = sorted(codes, key=lambda one: (not one.generators, len(str(one))))
+    for one in sorted(codes, key=lambda one: (-one.k, one.n, -one.distance)):
         is_in_reach = one.n - one.distance + 2 - one.k <= LONGEST
         if is_in_reach and all(other.distance_at(one.n, one.k) < one.distance for other in kept):
             kept.append(one)
@@ -78,7 +79,13 @@ def codes_in(folder: Path) -> list[Stored]:
     return codes
 
 
-def hunt(k: int, folder: Path, arguments: argparse.Namespace) -> None:
+def saved_codes(sweeps: Path) -> list[Stored]:
+    """Those of every sweep, and of `hunt.py`."""
+    hunted = [Stored(*row) for path in sorted(sweeps.glob("*.jsonl")) for row in load(path)]
+    return hunted + [one for folder in sorted(sweeps.glob("k*")) for one in codes_in(folder)]
+
+
+def sweep(k: int, folder: Path, arguments: argparse.Namespace) -> None:
     lengths = range(max(k + 1, arguments.lengths[0]), arguments.lengths[1] + 1, arguments.step)
     settings = {"metric": "distance", "method": "best", "eps": None, "eve": None}
     requests = checked_sweep(
@@ -136,17 +143,18 @@ def main() -> None:
     if arguments.quick:
         arguments.k, arguments.lengths = [3], [4, 12]
     for k in arguments.k:
-        use(needed([*distances.stored_codes(), *codes_in(sweeps / f"k{k + 1}")]))
-        hunt(k, sweeps / f"k{k}", arguments)
-    found = [one for folder in sorted(sweeps.glob("k*")) for one in codes_in(folder)]
-    use(codes := needed([*distances.stored_codes(), *found]))
+        use(needed([*distances.stored_codes(), *saved_codes(sweeps)]))
+        sweep(k, sweeps / f"k{k}", arguments)
+    found = [*distances.stored_codes(), *saved_codes(sweeps)]
+    use(codes := needed(found))
     if arguments.store:
         codes = settled(codes, list(range(MOST_ROWS, 0, -1)))
         text = json.dumps(codes, separators=(",", ":"))
         (DATA / "distances.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
     if arguments.groups:
         for k in range(group_list.listed.LEAST_DIMENSION, MOST_ROWS + 1):
-            winners = [(one.n, one.generators) for one in codes if one.k == k and one.generators]
+            best = needed([one for one in found if one.k == k and one.generators])
+            winners = [(one.n, one.generators) for one in best]
             group_list.add_winners(DATA / "groups" / f"{k}.json.gz", k, winners)
     if arguments.table:
         judge(arguments.table)

@@ -152,16 +152,15 @@ def add_round(path: Path, dimension: int, count: int, seen: set[int]) -> None:
 
 
 def add_winners(path: Path, dimension: int, winners: list[tuple[int, list]]) -> None:
-    """Let groups that won a sweep, at some length, enter the steep trials on both sides of it."""
+    """Give each group that found the greatest distance at some length a steep trial of its own there."""
     saved = json.loads(gzip.decompress(path.read_bytes()))
     trials = listed.trials_from(saved)
     for n, generators in winners:
         group = group_of(list(map(np.array, generators)), is_affine=False)
-        steep = [place for place, one in enumerate(trials) if one.is_steep]
-        for place in sorted(steep, key=lambda place: abs(trials[place].n - n))[:2]:
-            if all(group.fingerprint != one.fingerprint for one in trials[place].groups):
-                trials[place] = with_entrants(trials[place], dimension, [group], saved["rounds"])
-    save(path, trials, saved["rounds"], saved["pool"])
+        leaders = {one.groups[0].fingerprint for one in trials if one.n == n and one.groups}
+        if (dimension, n) not in HELD_OUT and group.fingerprint not in leaders:
+            trials.append(with_entrants(Trial(n, True, [], []), dimension, [group], 0))
+    save(path, [one for one in trials if one.groups], saved["rounds"], saved["pool"])
 
 
 def main() -> None:

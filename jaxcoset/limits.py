@@ -92,6 +92,14 @@ class Size:
         return self.n <= SHORT_CODE_LENGTH and 2**self.dimension > SPARSE * self.n
 
     @property
+    def suits_groups(self) -> bool:
+        """Whether some group of a table's width has orbits that are short enough for this size."""
+        return (
+            self.dimension <= TABLE_DIMENSION
+            and 2**self.dimension <= TOO_SPARSE_FOR_GROUPS * self.n
+        )
+
+    @property
     def has_search(self) -> bool:
         """Whether a design of this size searches, and does not only draw at random."""
         return self.n <= SHORT_CODE_LENGTH or self.dimension <= TABLE_DIMENSION

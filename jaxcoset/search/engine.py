@@ -30,7 +30,7 @@ _TIED_RUN, _ORBIT_WALK, _FREE_RUN, _COLUMN_WALK = range(4)
 
 # The numbers below were tuned on the sizes of `experiments/search_table.py --tuning`.
 # Below this range float32 loses the differences between codes. Above it only the lightest words steer.
-_GENTLEST_RUN, _STEEPEST_RUN = 0.5, 2.7
+_GENTLEST_RUN, _STEEPEST_RUN = 0.5, 4.0
 # Each run multiplies its updates by a rate of its own. These are its median, and its range in nats.
 _RATE, _RATE_SPREAD = 1.4, 1.5
 # Outside a hyperplane no three columns sum to zero, and sets of four decide. That takes a steeper
@@ -41,7 +41,7 @@ _FIRST_RADIUS, _LAST_RADIUS = 2.5, 6.0
 _LAST_RATE = 0.12  # the share of each update that is still taken at the end
 _START_NOISE = 0.15  # on each variable, so that no two move alike for ever
 # A few lightest words say little of what swaps can reach, so groups are ranked no steeper than this.
-_RANKING_STEEPNESS = (0.3, 5.0)
+_RANKING_STEEPNESS = (0.3, 12.0)
 
 _MENDING_SHARE = 4  # at most one in this many steps of a column walk goes to mending the length
 _STREAMS = 2**20  # seeds this far apart share no noise in any walk

@@ -244,7 +244,7 @@ def _shift_generators(
         doubling = 2 ** int(rng.integers(dimension))
         exponent = _one_of([1, doubling, -doubling, int(rng.integers(odd))], rng) % odd
         exponent += odd * (1 - exponent % 2 + 2 * int(rng.integers(even)))
-        second = _normaliser(moduli, _power(gf2.span(shift), exponent), rng)
+        second = _normaliser(moduli, power(gf2.span(shift), exponent), rng)
         if second is None:
             continue
         # A random one has a high order. Take a power whose order gives about the wanted orbits.
@@ -254,7 +254,7 @@ def _shift_generators(
         if orders := [
             one for one in fields.divisors(length)[1:] if needed / 2 <= one <= 24 * needed
         ]:
-            generators = [shift, _power(second, length // _one_of(orders, rng)).take(units)]
+            generators = [shift, power(second, length // _one_of(orders, rng)).take(units)]
             # A hyperplane is fixed if it holds every difference between a point and its image.
             if not affine or _rank(np.concatenate([one ^ units for one in generators])) < dimension:
                 return generators
@@ -313,7 +313,7 @@ def _normaliser(moduli: list[int], twisted: Integers, rng: np.random.Generator) 
     return None
 
 
-def _power(table: Integers, exponent: int) -> Integers:
+def power(table: Integers, exponent: int) -> Integers:
     """A map of all points, applied this many times."""
     result = np.arange(len(table))
     for bit in f"{exponent:b}":

@@ -32,8 +32,8 @@ _AFFINE_SHARE, _DENSE_AFFINE_SHARE = 0.15, 0.85  # of the fresh groups
 _DENSE = 0.32  # a code with this share of all points is best kept outside a hyperplane
 _DRAWS_FOR_A_NEW_ONE = 24  # after this many in vain, a group may come again
 
-# A trial counts half if its length is this far from the wanted one, in nats.
-_NEARBY = 0.06
+# A trial counts half if its length is this far from the wanted one, in nats. The best distance needs a closer fit.
+_NEARBY, _NEARBY_FOR_DISTANCE = 0.06, 0.015
 _RANK_OFFSET = 3  # a trial gives its group of rank r the merit 1 / (r + 3)
 # The flat trials decide up to the first steepness, and the steep ones from the second on.
 _FLAT, _STEEP = 0.7, 2.5
@@ -85,10 +85,11 @@ def ranked_groups(dimension: int, total: int, steepness: float, width: int) -> l
     # The columns that a code leaves out have the same symmetries.
     length = max(min(total, 2**dimension - total), 1)
     steep = float(np.interp(steepness, (_FLAT, _STEEP), (_LEAST_SHARE, 1 - _LEAST_SHARE)))
+    nearby = _NEARBY_FOR_DISTANCE if steepness > _DISTANCE_STEEPNESS else _NEARBY
     merits: Counter[Group] = Counter()
     for is_steep, share in ((False, 1 - steep), (True, steep)):
         trials = [one for one in listed_trials(dimension) if one.is_steep == is_steep]
-        nearness = [1 / (1 + (math.log(one.n / length) / _NEARBY) ** 2) for one in trials]
+        nearness = [1 / (1 + (math.log(one.n / length) / nearby) ** 2) for one in trials]
         for trial, weight in zip(trials, nearness, strict=True):
             weight *= share / sum(nearness)
             merits.update(

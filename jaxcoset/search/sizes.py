@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import product
 
 import numpy as np
 
@@ -35,7 +34,7 @@ def search_size(
     if not problem.has_search:
         _draw(problem, pool, work)
     elif with_swaps and problem.suits_short_search:
-        if 2**problem.dimension <= limits.TOO_SPARSE_FOR_GROUPS * problem.n:
+        if problem.suits_groups:
             search_table(problem, pool, work._replace(update=part(work.update, 0, 1 / 2)), starts)
             work = work._replace(update=part(work.update, 1 / 2, 1))
         if not pool.is_final:
@@ -100,19 +99,28 @@ def light_side(problem: Problem) -> tuple[bool, float]:
     return on_checks, float(1 - eps if on_checks else eps / (2 - eps))
 
 
-def bch_codes(size: Size) -> Iterator[Candidate]:
-    """The small sides whose rows are the bits of x, x^3, x^5 and so on, with and without a row of ones.
+def cyclic_codes(size: Size) -> Iterator[Candidate]:
+    """Small sides cut from classical cyclic codes, with and without a row of ones.
 
-    The x run over a field of about n elements. As checks, those rows give a shortened BCH code or a
-    subcode of one, and as a generator its dual.
+    One kind has the bits of x, x^3, x^5 and so on, where x runs over a field of about n elements. As
+    checks, those rows give a shortened BCH code or a subcode of one. The other has the powers of one
+    element whose order is at least n, as the checks of Golay's and Zetterberg's codes do.
     """
     rows, n = size.dimension, size.n
-    for bits, has_ones in product({max(n.bit_length() - 1, 2), max(n.bit_length(), 2)}, (1, 0)):
-        matrix = fields.bch_subcode_rows(bits, rows + 1 - has_ones)[1 - has_ones :]
-        # Consecutive powers of a primitive element span the field, so even a short code keeps its rank.
-        matrix = matrix[:, np.arange(n) % (2**bits - 1 + has_ones)]
-        if len(gf2.echelon(matrix).pivots) == rows:
-            yield Candidate(matrix, sums.weight_terms_of(matrix), "BCH")
+    for has_ones in (1, 0):
+        matrices = [
+            ("BCH", fields.bch_subcode_rows(bits, rows + 1 - has_ones)[1 - has_ones :], 2**bits - 1)
+            for bits in {max(n.bit_length() - 1, 2), max(n.bit_length(), 2)}
+        ]
+        if 1 < (bits := rows - has_ones) <= limits.TABLE_DIMENSION and n < 2**bits:
+            order = next(one for one in fields.divisors(2**bits - 1) if one + has_ones >= n)
+            points = np.append(fields.powers(bits)[:: (2**bits - 1) // order], 0)
+            matrices.append(("cyclic", gf2.matrix_of(points | has_ones << bits, rows), order))
+        for name, matrix, length in matrices:
+            # Consecutive powers of an element span its field, so even a short code keeps its rank.
+            matrix = matrix[:, np.arange(n) % (length + has_ones)]
+            if len(gf2.echelon(matrix).pivots) == rows:
+                yield Candidate(matrix, sums.weight_terms_of(matrix), name)
 
 
 def adapted(matrix: Bits, size: Size, problem: Problem, rng: np.random.Generator) -> Bits:

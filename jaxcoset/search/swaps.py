@@ -16,7 +16,7 @@ from jaxcoset.search.goal import Goal, OrbitTable
 
 # The numbers below were tuned on the sizes of `experiments/search_table.py --tuning`.
 # Below each range float32 loses the differences between codes. Above it only the lightest words steer.
-_ORBIT_STEEPNESS, _COLUMN_STEEPNESS = (0.5, 3.5), (0.3, 6.0)
+_ORBIT_STEEPNESS, _COLUMN_STEEPNESS = (0.5, 8.0), (0.3, 6.0)
 TRUE_STEEPNESS = (0.3, math.inf)
 # A column short of the length costs this much more than a random one would, and so does one past it.
 # With less, a walk strays to lengths that it cannot come back from. With more, it misses good codes nearby.

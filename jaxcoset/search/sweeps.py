@@ -26,7 +26,8 @@ from jaxcoset.metrics import Problem
 from jaxcoset.progress import Update, ignore
 from jaxcoset.search.batches import BATCHES
 from jaxcoset.search.pool import Candidate, Pool, Work
-from jaxcoset.search.sizes import adapted, bch_codes, search_size
+from jaxcoset.search.sizes import adapted, cyclic_codes, search_size
+from jaxcoset.search.table import search_table
 
 _WAVE = 8  # visits
 _MOVED = 3  # a code is good if it is among this many best of its size
@@ -37,9 +38,8 @@ _LAG_WINDOW, _MOST_LAG = 8, 2
 # At a low rate the best codes mostly have even weights, and more often multiples of four. A length
 # whose distance is one short of those is where such a code would be new.
 _WEIGHT_BY_REMAINDER = (1, 2.5, 1, 4)
-_SETTLED_WEIGHT = (
-    1 / 4
-)  # of a length at the upper bound, where only the count of light words can fall
+# That of a length at the upper bound, where only the count of light words can fall.
+_SETTLED_WEIGHT = 1 / 4
 _WANTED_WEIGHT = 4  # of the one size that a design asks for, beside one for each size nearby
 
 
@@ -129,10 +129,11 @@ class JointSearch:
         problem, pool, _ = self.cells[size]
         own = Pool(pool.rank, pool.is_enough)
         if self._for_distance and not work.start:
-            for one in bch_codes(size):
+            for one in cyclic_codes(size):
                 own.add(one)
         if not own.is_final:
-            search_size(problem, own, work._replace(update=update), starts, self._with_swaps)
+            search = search_table if self._is_batched(size) else search_size
+            search(problem, own, work._replace(update=update), starts, self._with_swaps)
         return [one for one in own.leaders[:_MOVED] if one.terms]
 
     def _share_done(self, effort: float) -> float:
@@ -150,7 +151,9 @@ class JointSearch:
         """A size with no neighbours gets the work of a design. The others get half, and share the rest."""
         spent, weights = dict(self.spent), self._weights()
         left = (1 - self._share_done(effort)) * effort * len(self._wanted)
-        steps = {size: min(self._step(size), effort) for size in weights}
+        steps = {
+            size: min(1 / BATCHES if self._is_batched(size) else 1, effort) for size in weights
+        }
 
         def urgency(size: Size) -> tuple[bool, float]:
             is_owed = self.cells[size].is_wanted and len(self._wanted) > 1
@@ -167,14 +170,12 @@ class JointSearch:
             spent[size], left = work.stop, left - steps[size]
         return visits
 
-    def _step(self, size: Size) -> float:
-        """The effort of a visit. Other searches than the plain engine are not worth cutting up."""
-        problem = self.cells[size].problem
-        is_engine = size.has_search and not size.suits_short_search
+    def _is_batched(self, size: Size) -> bool:
+        """Whether a visit is one batch of the engine, and not a whole unit of a search that cannot be cut up."""
+        problem, _, is_wanted = self.cells[size]
+        is_engine = not size.suits_short_search or (size.suits_groups and not is_wanted)
         return (
-            1 / BATCHES
-            if is_engine and problem.metric.from_weights and len(problem.eps) == 1
-            else 1
+            size.has_search and is_engine and problem.metric.from_weights and len(problem.eps) == 1
         )
 
     def _unpolished(self, size: Size) -> list[Candidate]:
@@ -247,7 +248,7 @@ def helping_sizes(sizes: list[Size]) -> list[Size]:
     if last.k <= last.kappa:
         steps = [(longer, 0) for longer in range(-4, 4)] + [(1, 1)]
     else:
-        steps = [(longer, longer) for longer in range(-1, 6)] + [(1, 0), (2, 1)]
+        steps = [(longer, longer) for longer in range(-1, 6)] + [(-1, 0), (1, 0), (2, 1)]
     if len(sizes) > 1:
         steps = [(longer, longer * (last.k != first.k)) for longer in range(1, 4)]
     near = (Size(last.n + longer, last.kappa + longer - wider) for longer, wider in steps)
