@@ -160,7 +160,7 @@ class Hunt:
             if group and least < group.orbit_count <= width:
                 groups += [group] * (group.fingerprint not in self.seen or not is_easy)
                 self.seen.add(group.fingerprint)
-            if len(groups) == BATCH_ORBITS // width:
+            if len(groups) == max(BATCH_ORBITS // width, 1):
                 return groups
 
     def _seed(self) -> np.uint32:

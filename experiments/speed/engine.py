@@ -1,5 +1,6 @@
 """The engine's kernels beside a plain matrix product, and its calls from the host."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from unittest.mock import patch
@@ -27,7 +28,7 @@ def kernels(quick: bool) -> Iterator[Line]:
         Task(jc.log_enumerator(0.2), n, dimension).goal,
     )
     groups, width = tables.sizes.shape
-    runs, steps, swaps, *_ = plan_for(dimension, n, width, with_swaps=True).settings
+    runs, steps, swaps, *_ = plan_for(dimension, n, math.inf, width, with_swaps=True).settings
     square = np.ones((_SQUARE, _SQUARE), np.float32)
     product = 2 * _SQUARE**3 / seconds(partial(jax.jit(jax.numpy.matmul), square, square))
 

@@ -30,15 +30,16 @@ _RUNS, _STEPS, _ORBIT_SWAPS, _FREE_STEPS = 8, 56, 96, 100
 _BATCH_ORBITS, _MOST_GROUPS = 2048, 8  # a batch's groups times their width, and its groups
 # By the least dimension that each row serves: the batches in a unit, their finalists, and the swaps of each.
 _WORK = {
-    0: (BATCHES, 4, 64),
-    7: (BATCHES, 8, 150),
-    11: (BATCHES, 8, 100),
+    0: (BATCHES, 8, 100),
     13: (BATCHES, 4, 120),
     14: (2 * BATCHES, 2, 80),
     17: (2 * BATCHES, 1, 24),
 }
 # A walk moves too little of a code that has more columns than this for each swap, so free runs go first.
 _COLUMNS_PER_SWAP = 24
+# Swaps of orbits add nothing to the runs where the objective is flat, unless the code is so sparse that
+# it has more than this many points for each column.
+_POINTS_PER_COLUMN = 16
 _ACCELERATOR_BATCHES = 8  # in one call, on a device that is not a CPU
 
 
@@ -56,16 +57,23 @@ class Plan(NamedTuple):
 
 
 def plan_for(
-    dimension: int, total: int, width: int | None, *, with_swaps: bool, needs_runs: bool = True
+    dimension: int,
+    total: int,
+    steepness: float,
+    width: int | None,
+    *,
+    with_swaps: bool,
+    needs_runs: bool = True,
 ) -> Plan:
     """The plan for choosing `total` columns, under groups if a `width` is given."""
     batches, finalists, swaps = _WORK[max(least for least in _WORK if least <= dimension)]
     is_long = total > _COLUMNS_PER_SWAP * swaps
     has_free_runs = not with_swaps or is_long or (not width and needs_runs)
+    has_orbit_swaps = steepness > listed.STEEP or 2**dimension > _POINTS_PER_COLUMN * total
     settings = Settings(
         _RUNS,
         _STEPS,
-        _ORBIT_SWAPS * with_swaps,
+        _ORBIT_SWAPS * (with_swaps and has_orbit_swaps),
         finalists,
         _FREE_STEPS * has_free_runs,
         swaps * with_swaps,
@@ -113,6 +121,7 @@ def annealed_codes(
     plan = plan_for(
         task.dimension,
         task.total,
+        task.steepness,
         width if ranked and not task.is_constrained else None,
         with_swaps=with_swaps,
         needs_runs=optimizer is not None or task.dimension >= listed.LEAST_DIMENSION,

@@ -36,7 +36,7 @@ _DRAWS_FOR_A_NEW_ONE = 24  # after this many in vain, a group may come again
 _NEARBY, _NEARBY_FOR_DISTANCE = 0.06, 0.015
 _RANK_OFFSET = 3  # a trial gives its group of rank r the merit 1 / (r + 3)
 # The flat trials decide up to the first steepness, and the steep ones from the second on.
-_FLAT, _STEEP = 0.7, 2.5
+_FLAT, STEEP = 0.7, 2.5
 _LEAST_SHARE = 0.05  # that the other kind of trial keeps
 
 
@@ -70,7 +70,7 @@ def width_for(dimension: int, total: int, steepness: float) -> int:
     usual = _USUAL_WIDTHS[max(least for least in _USUAL_WIDTHS if least <= dimension)]
     orbits = _ORBITS_FOR_DISTANCE if steepness > _DISTANCE_STEEPNESS else _ORBITS_IN_A_CODE
     needed = 1 << (orbits * 2**dimension // max(total, 1)).bit_length()
-    return min(max(usual, needed), 2 ** (dimension - (dimension >= LEAST_DIMENSION)), WIDEST)
+    return min(max(usual, needed), 2 ** (dimension - (dimension > LEAST_DIMENSION)), WIDEST)
 
 
 def fits(group: Group, total: int, width: int) -> bool:
@@ -84,7 +84,7 @@ def ranked_groups(dimension: int, total: int, steepness: float, width: int) -> l
     """The listed groups that fit, the most promising first."""
     # The columns that a code leaves out have the same symmetries.
     length = max(min(total, 2**dimension - total), 1)
-    steep = float(np.interp(steepness, (_FLAT, _STEEP), (_LEAST_SHARE, 1 - _LEAST_SHARE)))
+    steep = float(np.interp(steepness, (_FLAT, STEEP), (_LEAST_SHARE, 1 - _LEAST_SHARE)))
     nearby = _NEARBY_FOR_DISTANCE if steepness > _DISTANCE_STEEPNESS else _NEARBY
     merits: Counter[Group] = Counter()
     for is_steep, share in ((False, 1 - steep), (True, steep)):

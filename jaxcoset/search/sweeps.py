@@ -193,8 +193,10 @@ class JointSearch:
             (size,) = self._wanted
             # At a low rate, most good codes are punctured from one whose distance is a multiple of four.
             longer = -min(self._distance(size) + 1, distance_bound(size.n, size.k)) % 4
+            # At the bound the work is cut, and the other sizes bear that.
+            favour = _WANTED_WEIGHT / (_SETTLED_WEIGHT if self._is_settled(size) else 1)
             for one in {size, Size(size.n + longer, size.kappa + longer)} & weights.keys():
-                weights[one] *= _WANTED_WEIGHT if one == size or size.k <= size.kappa else 1
+                weights[one] *= favour if one == size or size.k <= size.kappa else 1
             return weights
         for size, lag in self._lags().items():
             if size in weights:
