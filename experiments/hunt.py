@@ -42,7 +42,7 @@ PROMOTED_SHARE, LEAST_PROMOTED = 0.02, 2
 POWERS = (1, 2, 3, 4, 5, 7, 9)  # of a generator, for a subgroup
 SUBGROUPS, SUBGROUP_WALKS, SUBGROUP_SWAPS = 3, 8, 48
 NEAR_LENGTH, NEAR_DISTANCE = 8, 2
-MOVED, MOVING_STEEPNESS = 4, (3, 12)
+MOVED, MOVING_STEEPNESS = 5, (2, 10)
 
 walks = jax.jit(jax.vmap(walk_orbits, (None, None, None, 0, None)), static_argnums=4)
 
