@@ -21,28 +21,7 @@ ROOT = Path(__file__).parent.parent.parent
 _TIE_DEVIATIONS = 0.01
 _SAMPLED_SIZES = ((128, 64), (256, 45), (256, 128))
 _SHORT_SIZES = ((36, 18), (44, 22), (51, 35), (60, 36), (64, 24))
-_SMALL_LEAK_DIMENSIONS = (
-    8,
-    8,
-    9,
-    9,
-    10,
-    10,
-    10,
-    11,
-    11,
-    11,
-    12,
-    12,
-    12,
-    13,
-    13,
-    13,
-    14,
-    14,
-    15,
-    16,
-)
+_SMALL_LEAK_DIMENSIONS = np.repeat(range(8, 17), (2, 2, 3, 3, 3, 3, 2, 1, 1)).tolist()
 _SIZES_SEED = 2026
 _WORKER = """
 import json, sys, time
@@ -125,7 +104,9 @@ def small_leaks(name: str, other: Path, quick: bool) -> Iterator[Line]:
     yield faster(f"{len(cases)} sizes with small leaks", name, times.sum(axis=1, keepdims=True))
     yield _gaps("the same: log2 χ²", ours - theirs)
     with _worker(ROOT) as call:
-        effort = max(round(float(np.median(times[1] / times[0]))), 1)
+        # Compiling does not grow with the effort, so a second pass tells what a unit costs.
+        _, second = (sum(call("design", case)[1] for case in cases) for _ in range(2))
+        effort = max(round(times[1].sum() / second), 1)
         longer = [call("design", case | {"effort": effort}) for case in cases]
     values, seconds = np.transpose(longer)
     yield _gaps(
