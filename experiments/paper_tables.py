@@ -3,6 +3,7 @@
 It measures the baselines and bounds, and takes the descents that `descent_table.py` has saved.
 """
 
+import csv
 from itertools import groupby
 
 import numpy as np
@@ -33,6 +34,8 @@ from jaxcoset.plots import save
 INTRODUCTION = """# The paper's tables, rebuilt
 
 `python experiments/paper_tables.py` writes this page.
+It shows the five shortest lengths of each table, where the codes differ most.
+[tables.csv](tables.csv) has the values of all 120 rows.
 Every row is at `eps = k/n`.
 In a pair of values, the first is ours and the second is the paper's.
 Codes and bounds are given in standard deviations (sd) from the mean of random codes, so lower is better.
@@ -53,12 +56,29 @@ A dash marks a descent that was not run, and `*` marks one that was run at effor
 - **bound**: This is the tightest proven lower bound.
   For χ² it is close at short lengths, and loose above `n = 2^(κ−1)` unless the code is proven optimal.
 
-The figures show the lengths up to `2^(κ−1)`, where the codes differ most.
+In the file, the columns from `random_sd` on are the paper's, and `coarse` stands for the `*`.
+The figures show the lengths up to `2^(κ−1)`.
 
 ![Values in deviations of random codes](figures/deviations.png)
 
 ![Absolute differences from the mean](figures/absolute.png)
 """
+SHOWN_ROWS = 5
+# Ours, and then the paper's.
+CSV_COLUMNS = [
+    *(
+        "metric",
+        "kappa",
+        "n",
+        "random_mean",
+        "sample_sd",
+        "descent",
+        "coarse",
+        "incremental",
+        "ldpc",
+    ),
+    *("ldpc_sd", "catalogue", "bound", "random_sd", "paper_descent", "bklc", "ldpc_dual", "best"),
+]
 # The key of a series, its label, and its style. The tables have the other constructions.
 SERIES = [
     ("random_mean", "mean of random codes", "C7--"),
@@ -211,9 +231,13 @@ def main() -> None:
         )
     }
     page = INTRODUCTION + "".join(
-        f"\n## {title}\n\n{table(part)}" for title, part in tables.items()
+        f"\n## {title}\n\n{table(part[:SHOWN_ROWS])}" for title, part in tables.items()
     )
     (docs_folder(arguments, "") / "tables.md").write_text(page, encoding="utf-8")
+    with (docs_folder(arguments, "") / "tables.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, CSV_COLUMNS, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(sorted(records, key=key_of))
     for name, figure in (
         ("absolute", figure_of(tables, False)),
         ("deviations", figure_of(tables, True)),

@@ -1,7 +1,14 @@
 """Means of functions of U = 2^-kappa prod L_i, the part of Eve's likelihood ratio due to the word sent.
 
 L is the ratio of one position: 2 P(z | 0) / (P(z | 0) + P(z | 1)), when 0 is sent. So ln U is a sum of
-n independent terms. See docs/method.md, "Bounds that know the channel".
+n independent terms. Her whole ratio is at least U, so for the loss l in nats, and any 0 < d < 1:
+
+    l >= E[(ln U - 1 + 1 / U) 1(U > 1)]                  for every code, at kappa = n - k
+    mean l <= E ln(1 + U)                                over plain random codes
+    mean l <= -ln(1 - d) + E[ln(U (1 - d) / d)]^+        inside any linear code
+
+On flips each mean is a binomial sum. Elsewhere the law of ln L is tilted toward the values that matter
+and convolved on a grid, and the result is moved to the safe side by thirty times the grid's error.
 """
 
 import math

@@ -257,6 +257,7 @@ def _expected_value(goal: Goal, table: OrbitTable, chosen: Array) -> Array:
     return jnp.where(jnp.isnan(value), jnp.inf, value)
 
 
+@jax.jit  # so that its two calls share one trace
 def _near_length(goal: Goal, allowed: Array, slack: int, chosen: Array, leaning: Array) -> Array:
     """A code [2**d] within `slack` columns of the length. Points go by `chosen`, and then by `leaning`."""
     size, length = len(chosen), chosen.sum()

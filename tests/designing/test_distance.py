@@ -3,6 +3,8 @@
 import itertools
 import json
 import math
+from functools import reduce
+from operator import xor
 
 import numpy as np
 import pytest
@@ -110,6 +112,20 @@ def test_a_size_with_groups_gets_its_distance_and_its_construction(capsys):
 def test_a_size_with_no_search_gets_a_bch_code_and_says_so(n, k, distance):
     found = jc.design(n, k=k, metric="distance", effort=0.01)
     assert (found.distance, "gets no search" in str(found)) == (distance, True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "checks"), [(66, 13), (132, 16)])
+def test_a_high_rate_code_starts_from_an_irreducible_cyclic_one(n, checks):
+    # Zetterberg's [65, 53, 5] and the cyclic [151, 136, 5], each with a parity bit.
+    found = jc.design(n, checks, distance=6, effort=0.01)
+    columns = columns_of(found.code.generator_matrix)
+    sums = [
+        reduce(xor, some, 0) for size in range(3) for some in itertools.combinations(columns, size)
+    ]
+    # No four columns or fewer sum to zero, and every codeword is even, so none has five ones.
+    assert len(set(sums)) == len(sums)
+    assert not (found.code.parity_check_matrix.sum(axis=1) % 2).any()
 
 
 @pytest.mark.slow
