@@ -44,7 +44,8 @@ The paper counts from its own sampled mean, so its z-scores differ a little from
 Its values are recovered from those z-scores, and a gap of about 0.1 sd can come from their rounding.
 A dash marks a descent that was not run, and `*` marks one that was run at effort 0.1.
 
-- **sd**: This is the paper's. Ours, in the file, is from 256 random codes. For the equivocation loss it is from 64 at κ = 9, and from 8 at κ = 10.
+- **sd**: This is the paper's. Ours, in the file, is from 256 random codes.
+  For the equivocation loss it is from 64 at κ = 9, and from 8 at κ = 10.
 - **LDPC dual**: Ours is the mean ± sd of 32 random choices, and the paper's is one choice.
   For the equivocation loss we draw 8 at κ = 9, and 2 at κ = 10.
   At (16, 8) and (32, 9) all columns have weight 2, so the rank is short by one.

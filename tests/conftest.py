@@ -1,3 +1,4 @@
+import gc
 import re
 
 import jax
@@ -7,6 +8,9 @@ from hypothesis import Phase, settings
 
 matplotlib.use("Agg")
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+# As in the command: tracing makes many objects that last, so frequent collections only cost time.
+gc.set_threshold(50_000)
 
 _approx = pytest.approx
 
