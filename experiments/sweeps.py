@@ -45,7 +45,7 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, help="a new one, to keep the column's codes")
     arguments = parser.parse_args()
     rows = [column(arguments.table, 12, arguments.folder)] if arguments.table else []
-    print_table(["", "codes", "seconds"], rows + papers_rows(5 if arguments.quick else 10))
+    print_table(["", "codes", "seconds"], rows + papers_rows(7 if arguments.quick else 10))
 
 
 if __name__ == "__main__":
