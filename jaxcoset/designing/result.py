@@ -216,7 +216,7 @@ def _what_was_searched(found: Design) -> Page:
     size, asked = Size(found.code.n, found.code.kappa), found.code.provenance
     page: Page = []
     if not size.has_search and found.trace.values.size:
-        among = "BCH codes and a few random draws" if found.distance else "a few random draws"
+        among = "cyclic codes and a few random draws" if found.distance else "a few random draws"
         page.append(
             f"This size gets no search, which needs n of at most {limits.SHORT_CODE_LENGTH}, or k or "
             f"n - k of at most {limits.TABLE_DIMENSION}. The code is the best of some {among}."
