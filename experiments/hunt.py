@@ -64,11 +64,8 @@ class Hunt:
 
     def __init__(self, k: int, known: dict[tuple[int, int], int], seed: int, folder: Path) -> None:
         self.k, self.rng = k, np.random.default_rng([k, seed])
-        self.path, self.seen, self.scores = (
-            folder / f"hunt_{k}_{seed}.jsonl",
-            set(),
-            defaultdict(list),
-        )
+        self.path = folder / f"hunt_{k}_{seed}.jsonl"
+        self.seen, self.scores = set(), defaultdict(list)
         self.codes = needed([*stored_codes(), *saved_codes(folder)])
         # The other cells would follow from these, by puncturing or by a further column.
         self.cells = {

@@ -156,16 +156,11 @@ class Design(Shown, Picklable, Generic[Made]):
         return evaluator
 
     def _page(self) -> Page:
-        return _design_page(self, is_counted=self._exact_value is not None)
+        return page_of(self)
 
 
 def page_of(found: Design) -> Page:
-    """What a design prints."""
-    return found._page()
-
-
-def _design_page(found: Design, *, is_counted: bool) -> Page:
-    """The answer to the request. If that was to minimise a metric, the metric comes first."""
+    """What a design prints. If the request was to minimise a metric, the metric comes first."""
     code, frame, asked = found.code, frame_of(found.code), found.code.provenance
     page: Page = _interruption(found) if found.interrupted else []
     if is_corrector(asked) and all(isinstance(eve, BinarySymmetric) for eve in each_of(found.eve)):
@@ -186,7 +181,7 @@ def _design_page(found: Design, *, is_counted: bool) -> Page:
     if not (is_link or "min_entropy_loss" in asked or is_unmeasured):
         over = ", geometric mean over Eve's channels" if isinstance(found.eve, tuple) else ""
         page += ["", f"{LABELS[found.metric]}{over} (lower is better):", _comparison(found), ""]
-    page += [Table(_answers(found, is_counted)), *_above_capacity(found)]
+    page += [Table(_answers(found)), *_above_capacity(found)]
     page += assumptions(
         each_of(found.eve),
         found.bob,
@@ -198,15 +193,12 @@ def _design_page(found: Design, *, is_counted: bool) -> Page:
 
 
 def _interruption(found: Design) -> Page:
-    asked, page = (
-        found.code.provenance,
-        ["The design was interrupted. This is the best code so far."],
-    )
+    asked = found.code.provenance
     bounds = {"leak": found.loss_bound, "min_entropy_loss": found.min_entropy_loss_bound or 0}
     missed = [name for name, bound in bounds.items() if bound > asked.get(name, math.inf)]
     missed += ["distance"] * ((found.distance or 0) < asked.get("distance", 0))
     return [
-        *page,
+        "The design was interrupted. This is the best code so far.",
         *(f"It misses the stated {name.replace('_', ' ')} of {asked[name]:g}." for name in missed),
     ]
 
@@ -216,10 +208,10 @@ def _what_was_searched(found: Design) -> Page:
     size, asked = Size(found.code.n, found.code.kappa), found.code.provenance
     page: Page = []
     if not size.has_search and found.trace.values.size:
-        among = "cyclic codes and a few random draws" if found.distance else "a few random draws"
+        among = "some cyclic codes and " * bool(found.distance) + "a few random draws"
         page.append(
             f"This size gets no search, which needs n of at most {limits.SHORT_CODE_LENGTH}, or k or "
-            f"n - k of at most {limits.TABLE_DIMENSION}. The code is the best of some {among}."
+            f"n - k of at most {limits.TABLE_DIMENSION}. The code is the best of {among}."
         )
     if searched := asked.get("searched_metric"):
         page.append(
@@ -260,7 +252,7 @@ def _distance_page(found: Design) -> Page:
         ]
     page += ["", "In Python, its generator matrix is code.parity_check_matrix."]
     if found.eve != Erasure(k / n):
-        page += [Table(_answers(found, True)), *assumptions(each_of(found.eve))]
+        page += [Table(_answers(found)), *assumptions(each_of(found.eve))]
     return page
 
 
@@ -285,7 +277,7 @@ def _corrector_page(found: Design) -> Page:
     ]
 
 
-def _answers(found: Design, is_counted: bool) -> list[list[str]]:
+def _answers(found: Design) -> list[list[str]]:
     sent, asked, eves = _bits_sent(found), found.code.provenance, each_of(found.eve)
     room, is_proven = secrecy_capacity(found.bob, eves)
     capacity = f"{room:.3g}" if is_proven else f"at least {number(room, digits=3, round_down=True)}"
@@ -322,7 +314,7 @@ def _answers(found: Design, is_counted: bool) -> list[list[str]]:
         risk = number(found.risk, digits=2, round_up=True)
         rows.append(["risk", f"at most {risk}", "the share of such draws that may leak more"])
     if "leak" in asked:
-        rows += _not_promised(found, is_counted)
+        rows += _not_promised(found)
     if found.error_bound is not None and found.error_evidence is not None:
         share = number(found.error_bound, digits=3, round_up=True)
         outer = f", {outer_of(found.code).in_words()}" if isinstance(found.code, NestedCode) else ""
@@ -333,7 +325,7 @@ def _answers(found: Design, is_counted: bool) -> list[list[str]]:
     return rows
 
 
-def _not_promised(found: Design, is_counted: bool) -> list[list[str]]:
+def _not_promised(found: Design) -> list[list[str]]:
     """A stated leak is always the equivocation loss. The metric is shown beside it."""
     aside = "not promised: the leak is Shannon's equivocation loss"
     if (short := found.min_entropy_loss_bound) is not None:
@@ -349,6 +341,7 @@ def _not_promised(found: Design, is_counted: bool) -> list[list[str]]:
             ["min-entropy", shown, f"{how}, and {aside}. To promise this, use --min-entropy-loss"]
         ]
     # The default metric of a draw would take seconds to sample, and nothing minimised it.
+    is_counted = found._exact_value is not None
     if found.metric == "equivocation_loss" or (found.metric == "chi2" and not is_counted):
         return []
     value = figure(found.value, found.log2_value, 4, found.value_evidence)

@@ -28,7 +28,8 @@ from jaxcoset.search.swaps import LENGTH_MARGIN, TRUE_STEEPNESS, walk_columns, w
 STRATEGIES = ("tied annealing", "tied swaps", "free annealing", "swaps")
 _TIED_RUN, _ORBIT_WALK, _FREE_RUN, _COLUMN_WALK = range(4)
 
-# The numbers below were tuned on the sizes of `experiments/search_table.py --tuning`.
+# The numbers below were tuned on the sizes of `experiments/search_table.py --tuning`, and the
+# greatest steepness under a group on how often fresh groups reach the best known distance.
 # Below this range float32 loses the differences between codes. Above it only the lightest words steer.
 _GENTLEST_RUN, _STEEPEST_RUN = 0.5, 4.0
 # Each run multiplies its updates by a rate of its own. These are its median, and its range in nats.

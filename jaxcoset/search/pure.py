@@ -116,10 +116,8 @@ def anneal_under(
         checks.whole_number("n", int(jax.device_get(n)), dimension, limits.LENGTH)
     optimizer = HEAVY_BALL if optimizer is None else current_optimizer(optimizer)
     objective, n = jax.tree.map(_narrowed, current_objective(objective)), jnp.float32(n)
-    # The length may be traced, so it cannot choose the settings.
-    plan = plan_for(
-        dimension, 0, listed.STEEP, tables.orbits.sizes.shape[1], with_swaps=bool(swaps)
-    )
+    # The length and the steepness may be traced, so they cannot choose the settings.
+    plan = plan_for(dimension, 0, jnp.inf, tables.orbits.sizes.shape[1], with_swaps=bool(swaps))
     seed = seeds_of(checked_key(key))[0]
     with jax.enable_x64(False):
         return _best_under(optimizer, plan.settings, tables, objective, n, seed)

@@ -14,7 +14,8 @@ from jaxcoset.algebra.incidence import EXACT, walsh, walsh_by_butterflies
 from jaxcoset.descent.noise import uniform_noise
 from jaxcoset.search.goal import Goal, OrbitTable
 
-# The numbers below were tuned on the sizes of `experiments/search_table.py --tuning`.
+# The numbers below were tuned on the sizes of `experiments/search_table.py --tuning`, and the
+# greatest steepness under a group on how often fresh groups reach the best known distance.
 # Below each range float32 loses the differences between codes. Above it only the lightest words steer.
 _ORBIT_STEEPNESS, _COLUMN_STEEPNESS = (0.5, 8.0), (0.3, 6.0)
 TRUE_STEEPNESS = (0.3, math.inf)
