@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from itertools import islice
 from operator import length_hint
@@ -223,7 +223,33 @@ def from_all_processes(own: Result) -> list[Result]:
     packed = np.frombuffer(pickle.dumps(own), np.uint8)
     longest = process_allgather(np.int32(len(packed))).max()
     padded = process_allgather(np.pad(packed, (0, longest - len(packed))))
-    return [pickle.loads(row.tobytes()) for row in padded]
+    shared = [pickle.loads(row.tobytes()) for row in padded]
+    if failure := next((one for one in shared if isinstance(one, _Failure)), None):
+        raise failure
+    return shared
+
+
+class _Failure(Exception):
+    """What a process passes in place of its share, once it has failed. It holds the error."""
+
+
+@contextmanager
+def failing_together() -> Iterator[None]:
+    """End every process of `jax.distributed` with the error of one. The others would wait for it for ever."""
+    try:
+        try:
+            yield
+        except _Failure:
+            raise
+        except Exception as error:
+            with suppress(_Failure):
+                from_all_processes(
+                    _Failure(error if isinstance(error, InputError) else RuntimeError(repr(error)))
+                )
+            raise
+        from_all_processes(None)
+    except _Failure as failure:
+        raise failure.args[0] from None
 
 
 def _worker_threads() -> int:

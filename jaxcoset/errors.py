@@ -1,4 +1,4 @@
-"""The error for bad input, the warning for doubtful input, and the interrupt that keeps a result."""
+"""The error for bad input, the warning beside a right result, and the interrupt that keeps a result."""
 
 from typing import Any
 
@@ -10,7 +10,15 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Something was guessed or left out. The message says what."""
+    """The result is right, but may not be what was expected. The message says why."""
+
+
+class DistanceMissed(InputError):
+    """No code of the stated distance was found. `found` is the best design."""
+
+    def __init__(self, message: str, found: Any = None) -> None:
+        super().__init__(message)
+        self.found = found
 
 
 class DesignInterrupted(KeyboardInterrupt):

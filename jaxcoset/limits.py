@@ -37,14 +37,13 @@ SYNDROME_BITS = 24
 POSTERIOR_DIMENSION = 20
 
 
-class UnstatedRisk(float):
-    """A risk that the user did not ask for. A bound from samples may then have a higher one."""
-
-
-# The share of random draws that may break a promise, unless a request says otherwise.
-DEFAULT_RISK: float = UnstatedRisk(1e-3)
-# The share of samples whose upper limit is too low.
+# The chance that a promise may be false, unless a request says otherwise. It is also the least that
+# a sampled limit on the leak is trusted with, since its tail is only approximate.
+DEFAULT_RISK = 1e-3
+# The chance that the truth lies outside a report's sampled limits.
 SAMPLED_RISK = 0.05
+# Noise passes for a message with a chance of at most 2^-check_bits. A CRC of 32 bits allows the most.
+DEFAULT_CHECK_BITS, MOST_CHECK_BITS = 16, 31
 
 # Eve's channel of whole symbols: its points, inputs or outputs; the points that are not a full
 # rectangular grid, and so need an integral over the plane; and the entries of a transition matrix.

@@ -64,11 +64,11 @@ def figure(value: float, log2_value: float | None, digits: int, evidence: str) -
 
 
 def grounds_of(evidence: str, risk: float) -> str:
-    """What a promise rests on. `risk` is the share of draws for which that of a draw is false."""
+    """What a promise rests on. `risk` is the chance that it is false, over the draw or the sample."""
     share = number(risk, digits=2, round_up=True)
     return {
         "exact": "this is proven for this code",
-        "sampled": "this was measured on this code by sampling, with 95% confidence",
+        "sampled": f"this was measured on this code by sampling, and is false with a chance of at most {share}",
         "ensemble": f"this holds for all but {share} of random draws like this one, and is not proven for this one",
     }[evidence]
 

@@ -311,7 +311,8 @@ def sweep(found: "Sweep", ax: "Axes | None" = None) -> "Axes":
             ]
         )
     else:
-        names = ("jaxcoset", "lower bound", "mean of random codes")
+        mean = "a bound on the " * found.designs[0].random_mean_is_bound + "mean of random codes"
+        names = ("jaxcoset", "lower bound", mean)
         logs = [
             (one.log2_value, one.log2_lower_bound, one.log2_random_mean) for one in found.designs
         ]

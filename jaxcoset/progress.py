@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 Update = Callable[[float], None]  # takes the share of the work that is done
 
@@ -38,7 +38,8 @@ def progress_bar(enabled: bool | Update, label: str) -> Iterator[Update]:
     def update(share: float) -> None:
         bar.update(task, completed=share)
         if visible and time.monotonic() - started > _QUIET_SECONDS:
-            bar.start()
+            with suppress(OSError):  # a terminal that is gone must not cost the work
+                bar.start()
 
     try:
         yield update
@@ -46,4 +47,5 @@ def progress_bar(enabled: bool | Update, label: str) -> Iterator[Update]:
         # A result may keep this update, and work on later.
         visible = False
         if bar.live.is_started:
-            bar.stop()
+            with suppress(OSError):
+                bar.stop()

@@ -105,23 +105,21 @@ def test_the_c_decoder_agrees_with_receive(kind, tmp_path):
 @pytest.mark.slow
 def test_a_header_states_its_promise_and_what_it_lacks(tmp_path):
     def header_of(code):
-        jc.write_code(code, tmp_path / "link.h")
+        jc.write_code(code, tmp_path / "link.h", force=True)
         return " ".join((tmp_path / "link.h").read_text().split("*/")[0].replace("*", "").split())
 
     request = {"k": 16, "eve": BSC(0.35), "bob": BSC(0.01), "leak": 1e-3, "error": 1e-6}
-    with pytest.warns(jc.InputWarning, match="--outer polar"):
-        header = header_of(jc.design(**request, outer="bch").code)
-    for phrase in ("bsc:0.35", "at most 0.001 bits", "the risk", "It is assumed", "--outer polar"):
+    header = header_of(jc.design(**request, outer="bch").code)
+    for phrase in ("bsc:0.35", "at most 0.001 bits", "the risk", "It is assumed", "corrects none"):
         assert phrase in header
     assert "No promise" in header_of(jc.CosetCode([[1, 1, 1]], provenance={"eve": ["*/"]}))
 
     code = jc.design(**request, outer="polar").code
     record = code.provenance | {"error_evidence": "sampled"}
     listed = jc.NestedCode(code.base_generator, code.message_generator, provenance=record)
-    with pytest.warns(jc.InputWarning, match="list decoder"):
-        assert "--effort" in header_of(
-            inside(PolarOuter(replace(outer_of(code).code, lists=(4,))), listed)
-        )
+    inside(PolarOuter(replace(outer_of(code).code, lists=(4,))), listed)
+    with pytest.raises(jc.InputError, match="list decoder"):
+        jc.write_code(listed, tmp_path / "link.h")
 
 
 @pytest.fixture(scope="module")

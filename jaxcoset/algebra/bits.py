@@ -1,7 +1,6 @@
 """Turn what a user passes into an array of bits, LLRs or a random generator, or say why it is not one."""
 
 import sys
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,12 @@ from numpy.typing import NDArray
 
 from jaxcoset import checks
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError, InputWarning
+from jaxcoset.errors import InputError
 
 # Of soft bits, about half lie near each end of their range.
 _SHARE_AT_EACH_END = 0.15
+# A compiled program cannot raise an error, so it gives this for every bit of a result that has none.
+NOT_A_BIT = 255
 
 
 def as_array(name: str, value: Any, dtype: Any = None, *, masked: float | None = None) -> NDArray:
@@ -21,6 +22,8 @@ def as_array(name: str, value: Any, dtype: Any = None, *, masked: float | None =
         return np.asarray(value, dtype)
     if is_traced(value):
         raise InputError(f"{name} must be known numbers: call this outside jit, vmap and grad")
+    if (order := _field_order(value)) != 2:
+        raise InputError(f"{name} is an array over GF({order}), and only binary codes are handled")
     if hasattr(value, "detach"):
         # NumPy takes no torch tensor that is sparse, on a GPU, in bfloat16, or requires a gradient.
         value = value.detach().cpu().to_dense()
@@ -52,8 +55,14 @@ def _is_masked(value: Any) -> bool:
     return hasattr(value, "filled") and bool(np.any(value.mask))
 
 
+def _field_order(value: Any) -> int:
+    """An array of the galois package keeps its field in its type."""
+    return getattr(type(value), "order", 2) if isinstance(value, np.ndarray) else 2
+
+
 def _may_lose_something(row: Any) -> bool:
-    return isinstance(row, list | tuple) or hasattr(row, "filled") or hasattr(row, "detach")
+    is_wrapped = hasattr(row, "filled") or hasattr(row, "detach") or _field_order(row) != 2
+    return isinstance(row, list | tuple) or is_wrapped
 
 
 def as_bits(name: str, value: Any) -> Bits:
@@ -97,12 +106,33 @@ def as_matrix(name: str, value: Any) -> Bits:
 
 def as_blocks(name: str, value: Any, length: int, length_name: str) -> Bits:
     """Convert blocks [..., length]. Under a trace they stay JAX's, and only their shape is known."""
-    blocks = value.astype(np.uint8) if is_traced(value) else as_bits(name, value)
+    blocks = _traced_bits(name, value) if is_traced(value) else as_bits(name, value)
     if blocks.shape[-1:] != (length,):
         raise InputError(
             f"{name} must have {length_name} = {length} bits on the last axis; got shape {blocks.shape}"
         )
     return blocks
+
+
+def _traced_bits(name: str, value: Any) -> Any:
+    if value.dtype.kind not in "biu":
+        raise InputError(
+            f"under jit or vmap, {name} must be integers or booleans, since floats cannot be checked "
+            f"to be bits; got {value.dtype}. If they are bits, pass {name}.astype(int)"
+        )
+    return spoiled(value.astype(np.uint8), (value != 0) & (value != 1))
+
+
+def spoiled(bits: Any, is_wrong: Any) -> Any:
+    """Traced bits, with `NOT_A_BIT` wherever they are wrong."""
+    return bits | is_wrong.astype(np.uint8) * np.uint8(NOT_A_BIT)
+
+
+def made_from(result: Any, *blocks: Any) -> Any:
+    """Under a trace, spoil each row of a result that came from anything but bits."""
+    for one in filter(is_traced, blocks):
+        result = spoiled(result, (one > 1).any(axis=-1, keepdims=True))
+    return result
 
 
 def as_llrs(value: Any, n: int) -> NDArray:
@@ -122,7 +152,10 @@ def as_llrs(value: Any, n: int) -> NDArray:
         index = [int(i) for i in np.unravel_index(np.isnan(llrs).argmax(), llrs.shape)]
         raise InputError(f"llrs holds NaN at {index}: write an erased bit as 0")
     if least >= 0 and (doubt := _other_than_llrs(llrs)):
-        warnings.warn(f"llrs has no negative number, and {doubt}", InputWarning, stacklevel=3)
+        raise InputError(
+            f"llrs has no negative number, and {doubt}. If these are true LLRs of the zero word, "
+            "multiply them by 1.01, or by more if all are below one"
+        )
     return llrs
 
 
@@ -134,9 +167,12 @@ def _other_than_llrs(numbers: NDArray) -> str | None:
         return "looks like bits: pass 1 - 2.0 * bits"
     if most <= 1:
         return "looks like probabilities: if p is that of a one, pass np.log((1 - p) / p)"
-    is_at_both_ends = min((numbers < 64).mean(), (numbers >= 192).mean()) > _SHARE_AT_EACH_END
-    if most <= 255 and is_at_both_ends and not (numbers % 1).any():
-        return "looks like soft bits from 0 to 255: if 255 is a sure one, pass 127.5 - values"
+    low, high = (numbers < most / 4).mean(), (numbers > 3 * most / 4).mean()
+    if most < np.inf and min(low, high) > _SHARE_AT_EACH_END and not (numbers % 1).any():
+        top = 2 ** int(most).bit_length() - 1
+        return (
+            f"looks like soft bits from 0 to {top}: if {top} is a sure one, pass {top / 2} - values"
+        )
     return None
 
 

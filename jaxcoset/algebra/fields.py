@@ -78,8 +78,19 @@ def power_rows(bits: int, exponents: Integers, extended: bool) -> Bits:
     return np.vstack(blocks)
 
 
-def bch_subcode_rows(bits: int, kappa: int) -> Bits:
-    """kappa rows of the smallest extended BCH code of length 2^bits that has as many."""
-    leaders, dimensions = cyclotomic_cosets(bits)
-    rows = power_rows(bits, -leaders[: int(np.searchsorted(dimensions, kappa)) + 1], extended=True)
-    return rows[gf2.echelon(rows).independent[:kappa]]
+def bch_subcode_rows(bits: int, count: int) -> Bits:
+    """`count` rows of the smallest extended BCH code of length 2^bits that has as many."""
+    return _first_rows(bits, -cyclotomic_cosets(bits)[0], count)
+
+
+def bch_check_rows(bits: int, count: int) -> Bits:
+    """The first checks of the extended BCH codes of length 2^bits: the bits of 1, x, x^3, x^5 and so on."""
+    return _first_rows(bits, np.sort(cyclotomic_cosets(bits)[0]), count)
+
+
+def _first_rows(bits: int, exponents: Integers, count: int) -> Bits:
+    # An exponent gives as many independent rows as its cyclotomic coset has members.
+    doubled = exponents[:count, None] * 2 ** np.arange(bits) % (2**bits - 1)
+    ranks = np.cumsum([len(set(coset)) for coset in doubled.tolist()])
+    rows = power_rows(bits, exponents[: np.searchsorted(ranks, count) + 1], extended=True)
+    return rows[gf2.echelon(rows).independent[:count]]

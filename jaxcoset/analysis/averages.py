@@ -1,11 +1,12 @@
 """The metrics of the uniform q, and their exact means over random codes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 from jaxcoset import precise
 from jaxcoset.algebra import ensemble
 from jaxcoset.algebra.subspaces import gaussian_binomial, loss_coefficient
+from jaxcoset.channels import Channel, Erasure
 from jaxcoset.limits import Size
 from jaxcoset.metrics import Metric, fits_table
 from jaxcoset.precise import Probability
@@ -57,6 +58,11 @@ def _average(
             weight = loss_coefficient(depth) * gaussian_binomial(dimension, depth)
             total += weight * term(x, 2**dimension - 2 ** (dimension - depth))
         return metric.leak(size, eps, total)
+
+
+def is_mean_exact(metric: str, eves: Sequence[Channel]) -> bool:
+    """On other channels the mean loss is only bounded, by that on erasures."""
+    return metric != "equivocation_loss" or all(isinstance(eve, Erasure) for eve in eves)
 
 
 def which_random_codes(metric: Metric, size: Size) -> str:

@@ -78,7 +78,7 @@ def uneven_leak(
         mean = sum((value * share for value, share in scores), Decimal(0))
         variance = sum(((value - mean) ** 2 * share for value, share in scores), Decimal(0)) / total
         largest = score(Decimal(code.k))
-        lower, upper = limits_of([Part(mean, variance, total)], largest / total)
+        lower, upper = limits_of([Part(mean, variance, total, total)], largest / total)
         if mean <= LEAST_DEVIATIONS * variance.sqrt():
             return Estimate.between(lower, min(upper, largest), proven=False)
         return Estimate(mean, lower, min(upper, largest), variance.sqrt(), Evidence.SAMPLED)

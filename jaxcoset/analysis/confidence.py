@@ -1,7 +1,8 @@
 """Sums over independent groups of draws, and 95% limits for a sum of rare, unequal events.
 
 They are the gamma limits of Fay and Feuer. The upper one adds the largest event that the sample
-could have missed, so it is above zero even if nothing was seen.
+could have missed, so it is above zero even if nothing was seen. The lower one allows for missed draws
+that add nothing, so it is below the mean even if all draws agree.
 """
 
 import math
@@ -15,15 +16,13 @@ from scipy.special import gammaincinv, ndtri, stdtrit
 from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.gf2 import Integers
+from jaxcoset.limits import SAMPLED_RISK
 
-# The probability that each limit fails. It is below 0.025 since the gamma limits are only approximate;
-# `experiments/tiny_leaks.py` counts how often they cover the truth.
-TAIL = 0.015
-# Events that are expected this often are all missed with the probability TAIL.
-UNSEEN_EVENTS = -math.log(TAIL)
+# The share of a risk that each limit may take. It is below a half since the gamma limits are only
+# approximate; `experiments/tiny_leaks.py` counts how often they cover the truth.
+_TAIL_SHARE = 0.3
 # An estimate that is under three standard errors rests on too few events to be shown.
 LEAST_DEVIATIONS = 3
-_NORMAL_DEVIATIONS = float(ndtri(1 - TAIL))
 # Past this shape a gamma distribution is as narrow as a float can tell.
 _LARGEST_SHAPE = 1e30
 
@@ -73,6 +72,7 @@ class Part(NamedTuple):
     mean: Decimal
     variance: Decimal
     groups: int = 1000  # that the variance comes from
+    draws: float = math.inf
 
 
 def sampled_part(groups: Integers, logs: Floats, draws: int) -> Part:
@@ -83,20 +83,30 @@ def sampled_part(groups: Integers, logs: Floats, draws: int) -> Part:
     totals = np.bincount(groups, np.exp(logs - largest), len(sizes))
     mean, unit = totals.sum() / draws, precise.exp(largest)
     variance = ((totals - sizes * mean) ** 2).sum() * len(sizes) / (len(sizes) - 1) / draws**2
-    return Part(Decimal(mean) * unit, Decimal(variance) * unit**2, len(sizes))
+    return Part(Decimal(mean) * unit, Decimal(variance) * unit**2, len(sizes), draws)
 
 
-def limits_of(parts: Sequence[Part], missed: Decimal) -> tuple[Decimal, Decimal]:
+def unseen_events(risk: float) -> float:
+    """Events that are expected this often are all missed with the chance that one limit may fail."""
+    return -math.log(_TAIL_SHARE * risk)
+
+
+def limits_of(
+    parts: Sequence[Part], missed: Decimal, risk: float = SAMPLED_RISK
+) -> tuple[Decimal, Decimal]:
     """The limits of the sum of independent parts, to which one missed event adds `missed`."""
-    mean = sum((part.mean for part in parts), Decimal(0))
-    variance = sum((part.variance * _student_factor(part.groups) for part in parts), Decimal(0))
-    lower = _gamma_quantile(mean, variance, TAIL)
-    return lower, _gamma_quantile(mean + missed, variance + missed**2, 1 - TAIL)
+    tail, zero = _TAIL_SHARE * risk, Decimal(0)
+    mean = sum((part.mean for part in parts), zero)
+    variance = sum((part.variance * _student_factor(part.groups, tail) for part in parts), zero)
+    # Clopper and Pearson: if all N draws agree, a share 1 - tail^(1/N) may still be zero.
+    agreeing = sum((part.mean * Decimal(tail ** (1 / part.draws)) for part in parts), zero)
+    lower = min(_gamma_quantile(mean, variance, tail), agreeing)
+    return lower, _gamma_quantile(mean + missed, variance + missed**2, 1 - tail)
 
 
-def _student_factor(groups: int) -> Decimal:
+def _student_factor(groups: int, tail: float) -> Decimal:
     """A variance from few groups is itself uncertain."""
-    return Decimal(float(stdtrit(groups - 1, 1 - TAIL)) / _NORMAL_DEVIATIONS) ** 2
+    return Decimal(float(stdtrit(groups - 1, 1 - tail) / ndtri(1 - tail))) ** 2
 
 
 def _gamma_quantile(mean: Decimal, variance: Decimal, probability: float) -> Decimal:

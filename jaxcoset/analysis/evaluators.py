@@ -27,7 +27,7 @@ from jaxcoset.codes.coset import CosetCode, redundancy_of, size_of, small_side
 from jaxcoset.codes.layers import Origin, origin_of
 from jaxcoset.codes.nested import Code, NestedCode, outer_generator
 from jaxcoset.evidence import Evidence
-from jaxcoset.limits import DEFAULT_RISK
+from jaxcoset.limits import DEFAULT_RISK, SAMPLED_RISK, Size
 from jaxcoset.metrics import CHI2
 from jaxcoset.precise import Probability, as_decimal
 from jaxcoset.progress import Update, ignore
@@ -36,6 +36,7 @@ from jaxcoset.symbols import SymbolChannel, check_whole_symbols
 if TYPE_CHECKING:
     from jaxcoset.analysis.sampler import Sample
 
+_BRIEF_SAMPLES = 2000  # enough to meet the lightest words of the BCH codes of length 128
 _MESSAGES = {
     Origin.UNIFORM: "the limit on the loss holds for any law of messages that does not depend on the layer's matrix",
     Origin.ECHELON: "the limits hold for uniformly random messages only, since an earlier release drew "
@@ -71,8 +72,8 @@ class Evaluator(Protocol):
     @property
     def lightest(self) -> Lightest: ...
 
-    def at(self, eps: Probability) -> Leak:
-        """Every metric on erasures."""
+    def at(self, eps: Probability, risk: float = SAMPLED_RISK) -> Leak:
+        """Every metric on erasures. Sampled limits miss the truth with a chance of at most `risk`."""
 
     def weight_distribution(self) -> Integers | None: ...
 
@@ -87,17 +88,17 @@ class PlainEvaluator:
         self.terms = terms
         self.noisy_leaks: dict[Channel, Leak] = {}
 
-    def at(self, eps: Probability) -> Leak:
+    def at(self, eps: Probability, risk: float = SAMPLED_RISK) -> Leak:
         """Every metric on erasures."""
         size, terms = self._size, self.terms
         if eps in (0, 1):
             return certain_leak(0 if eps else size.k, size.k)
         if terms is None:
-            return self._sampled(eps, None)
+            return self._sampled(eps, None, risk)
         chi2 = self.chi2(eps)
         if self.profile is not None:
             return ranks.exact_leak(self.profile, eps, chi2.value)
-        leak = self._sampled(eps, self._light_terms)
+        leak = self._sampled(eps, self._light_terms, risk)
         loss, variation = sums.proven_limits(size, terms, eps)
         with precise.digits_for(size.n, size.dimension, eps):
             wrong_guess = Estimate.exact(1 - (1 + chi2.value) / Decimal(2) ** size.k)
@@ -132,6 +133,21 @@ class PlainEvaluator:
         # A glance finds every codeword of weight one or two.
         return Lightest(weight, weight <= 3)
 
+    def lightest_in_base_code(self) -> Lightest:
+        """The same for the codewords of G. A long code gets only a glance, which takes no time."""
+        size = self._size
+        if self.terms is not None:
+            swapped = Size(size.n, size.k)
+            return Lightest(
+                sums.lightest_weight(swapped, self.terms) if size.parity_side else self.terms[0][0],
+                True,
+            )
+        if size.n <= limits.SHORT_CODE_LENGTH:
+            dual = CosetCode.from_parity_check(self.code.generator_matrix)
+            return PlainEvaluator(dual, Sampling(_BRIEF_SAMPLES, self.sampling.seed)).lightest
+        weight = _lightest_at_a_glance(redundancy_of(self.code).T)
+        return Lightest(weight, weight <= 3)
+
     def weight_distribution(self) -> Integers | None:
         if self.terms is None:
             return None
@@ -151,10 +167,10 @@ class PlainEvaluator:
         heaviest = self._sample.switch - 1
         return sums.leaking_terms(self._size, self.terms or (), heaviest) if heaviest else ()
 
-    def _sampled(self, eps: Probability, light_terms: Terms | None) -> Leak:
+    def _sampled(self, eps: Probability, light_terms: Terms | None, risk: float) -> Leak:
         from jaxcoset.analysis.inference import sampled_leak
 
-        leak = sampled_leak(self._sample, eps, light_terms)
+        leak = sampled_leak(self._sample, eps, light_terms, risk)
         with precise.digits(DIGITS):
             least = (1 - as_decimal(eps)) ** (self.lightest.weight or 0)
         return tightened(leak, self._size.k, least)
@@ -170,18 +186,18 @@ class NestedEvaluator:
         if code.n <= limits.ALL_PATTERNS_LENGTH:
             self.profile = ranks.nested_profile(outer_generator(code), code.base_generator)
 
-    def at(self, eps: Probability) -> Leak:
+    def at(self, eps: Probability, risk: float = SAMPLED_RISK) -> Leak:
         """Every metric on erasures."""
         k = self.code.k
         if eps in (0, 1):
             return certain_leak(0 if eps else k, k)
         if self.profile is not None:
             return ranks.exact_leak(self.profile, eps)
-        base = self.base.at(eps)
+        base = self.base.at(eps, risk)
         if self.outer is None:
             return base
         with precise.digits(DIGITS):
-            loss = base.loss.less(self.outer.at(eps).loss)
+            loss = base.loss.less(self.outer.at(eps, risk).loss)
             loss = loss.within(Estimate.between(Decimal(0), Decimal(k)))
             least_chi2 = max(loss.lower, Decimal(2) ** loss.lower - 1)
             most_chi2 = min(base.chi2.upper, loss.upper * most_advantage(k) / k)
@@ -224,7 +240,7 @@ class FrameEvaluator:
     def __init__(self, code: CosetCode) -> None:
         self.code, self.origin = code, origin_of(code)
 
-    def at(self, eps: Probability) -> Leak:
+    def at(self, eps: Probability, risk: float = SAMPLED_RISK) -> Leak:
         """Every metric on erasures."""
         return leak_behind_fec(self.code, self.origin, Erasure(float(eps)))
 

@@ -25,10 +25,10 @@ from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats, log_choose, log_of, log_probability_seen, log_sum
 from jaxcoset.analysis.confidence import (
     LEAST_DEVIATIONS,
-    UNSEEN_EVENTS,
     Part,
     limits_of,
     sampled_part,
+    unseen_events,
 )
 from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak
 from jaxcoset.analysis.sampler import Sample, log_listing_probability
@@ -72,14 +72,17 @@ class _Sum(NamedTuple):
     one_order: Decimal  # what one more order, a bit worse than all those seen, would add
 
 
-def sampled_leak(sample: Sample, eps: Probability, codewords: Terms | None) -> Leak:
+def sampled_leak(sample: Sample, eps: Probability, codewords: Terms | None, risk: float) -> Leak:
     """Estimate every metric. `codewords` are the exact weights below the switch, if known."""
     with precise.digits(DIGITS):
-        return _Inference(sample, eps, codewords).leak()
+        return _Inference(sample, eps, codewords, risk).leak()
 
 
 class _Inference:
-    def __init__(self, sample: Sample, eps: Probability, codewords: Terms | None) -> None:
+    def __init__(
+        self, sample: Sample, eps: Probability, codewords: Terms | None, risk: float
+    ) -> None:
+        self._risk, self._unseen = risk, unseen_events(risk)
         self._sample, self._eps, self._is_counted = sample, eps, codewords is not None
         size, switch = sample.size, sample.switch
         self._log_probabilities = log_probability_seen(size.n, np.arange(size.n + 1), eps)
@@ -154,7 +157,7 @@ class _Inference:
     def _no_leak(self) -> Estimate:
         possible = precise.exp(log_sum(self._log_probabilities[: self._sample.size.kappa + 1]))
         found = self._sum(_GAINS["any leak"])
-        unseen, rounding = Decimal(UNSEEN_EVENTS) * found.one_order, self._rounding * possible
+        unseen, rounding = Decimal(self._unseen) * found.one_order, self._rounding * possible
         value, error = max(possible - found.mean, Decimal(0)), found.error + rounding
         lower = max(possible - found.upper - rounding, Decimal(0))
         upper = min(max(possible - found.lower, value + unseen), possible) + rounding
@@ -176,7 +179,7 @@ class _Inference:
         log_first_bit = float(gain(np.zeros(1), np.ones(1))[0])
         parts = [common, *self._light_parts(gain, log_first_bit)]
         hidden = precise.exp(self._log_hidden() + log_first_bit)
-        lower, upper = limits_of(parts, max(one_order, hidden))
+        lower, upper = limits_of(parts, max(one_order, hidden), self._risk)
         mean = sum((part.mean for part in parts), Decimal(0))
         error = sum((part.variance for part in parts), one_order**2).sqrt()
         return _Sum(mean, error, lower, upper, one_order)
@@ -215,10 +218,10 @@ class _Inference:
         if self._is_counted:
             return -math.inf
         log_expected = math.log(sample.worth) + self._log_listing
-        could_hide = (log_expected < math.log(UNSEEN_EVENTS)) & (weights > 0)
+        could_hide = (log_expected < math.log(self._unseen)) & (weights > 0)
         could_hide[self._weights] = True
         log_all = np.minimum(sample.size.k * _LN2, log_choose(sample.size.n, weights))
-        log_counts = np.minimum(-log_expected, log_all - math.log(UNSEEN_EVENTS))
+        log_counts = np.minimum(-log_expected, log_all - math.log(self._unseen))
         return float(np.max((self._log_exposed + log_counts)[could_hide], initial=-np.inf))
 
     def _by_seen(self, values: NDArray) -> Floats:
@@ -251,7 +254,7 @@ class _Inference:
         trades = np.minimum(seen, n - seen)
         mean = self._by_seen(self._bits)
         mean[: sample.switch] = mean[min(sample.switch, n)] + 1
-        unsure = np.sqrt(trades * UNSEEN_EVENTS / (2 * sample.orders))
+        unsure = np.sqrt(trades * self._unseen / (2 * sample.orders))
         excess = np.minimum(mean + unsure + trades * _LN2 / 8, self._room())
         return precise.exp(log_sum(self._log_probabilities + (self._floors + excess) * _LN2))
 

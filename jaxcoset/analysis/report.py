@@ -22,6 +22,7 @@ from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak
 from jaxcoset.analysis.evaluators import (
     Evaluator,
     FrameEvaluator,
+    Lightest,
     NestedEvaluator,
     PlainEvaluator,
     Sampling,
@@ -180,6 +181,24 @@ class Report(Shown, Picklable, Generic[Measured]):
         """By name, whether each metric is exact."""
         return {name: evidence == Evidence.EXACT for name, evidence in self.evidence.items()}
 
+    @property
+    def base_code_distance(self) -> int | None:
+        """The least weight that was found in the base code, which G generates. None unless the code is plain.
+
+        It is the minimum distance if the weights were counted, and else an upper bound on that.
+        """
+        return self._base_lightest.weight
+
+    @cached_property
+    def _base_lightest(self) -> Lightest:
+        is_plain = isinstance(self._evaluator, PlainEvaluator)
+        return self._evaluator.lightest_in_base_code() if is_plain else Lightest(None, False)  # type: ignore[union-attr]
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self.weight_distribution is not None:  # then it takes no time
+            _ = self._base_lightest
+        return super().__getstate__()
+
     @cached_property
     def weight_counts(self) -> NDArray | None:
         """How many words of the code that H generates have each weight, exactly, (n + 1,).
@@ -225,6 +244,12 @@ class Report(Shown, Picklable, Generic[Measured]):
         page += weights_page(
             self.generalized_hamming_weights, self.lightest_weight, self.lightest_weight_is_proven
         )
+        if self._base_lightest.weight:
+            dual = Lightest(self.lightest_weight, self.lightest_weight_is_proven)
+            page += [
+                f"The base code, which G generates: {_parameters(self.n, self.kappa, self._base_lightest)}",
+                f"Its dual, which H generates: {_parameters(self.n, self.k, dual)}",
+            ]
         page += [f"Note: {warning}" for warning in self.warnings]
         return page if page[-1] else page[:-1]
 
@@ -515,6 +540,12 @@ def weights_page(generalized: Integers | None, lightest: int | None, is_proven: 
         return [f"Fewest bits that Eve must see to learn 1, 2, ... bits: {', '.join(listed)}"]
     how = "proven" if is_proven else "the lightest codeword seen; there may be lighter"
     return [f"Fewest bits from which Eve learns anything: {lightest} ({how})"] if lightest else []
+
+
+def _parameters(n: int, k: int, lightest: Lightest) -> str:
+    if lightest.is_proven:
+        return f"[{n}, {k}, {lightest.weight}] (exact)"
+    return f"[{n}, {k}, at most {lightest.weight}] (the lightest codeword seen)"
 
 
 def _likeliest_leaks(metrics: MetricValues) -> Page:

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,19 +11,20 @@ from typer import Argument, Option
 
 import jaxcoset as jc
 from jaxcoset import checks
-from jaxcoset.channels import eves_channel, warn_if_by_position
+from jaxcoset.channels import eves_channel, outer_families
 from jaxcoset.checks import checked_size
-from jaxcoset.cli import options, output
+from jaxcoset.cli import options, output, saving
 from jaxcoset.cli.cache import enable_compilation_cache
-from jaxcoset.cli.file_commands import read_aloud
+from jaxcoset.cli.file_commands import how_it_was_read, read_aloud
 from jaxcoset.designing.request import Request, checked_request
-from jaxcoset.errors import INTERRUPTED, InputError
+from jaxcoset.errors import INTERRUPTED, DistanceMissed, InputError
+from jaxcoset.formats.atomic import write_atomically
 from jaxcoset.limits import (
     CODE_SUFFIXES,
+    DEFAULT_CHECK_BITS,
     DEFAULT_RISK,
     HEADER_SUFFIX,
     NATIVE_SUFFIX,
-    SOURCE_SUFFIXES,
     TABLE_FORMATS,
     Size,
 )
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
     from jaxcoset.designing.result import Design
 
 _LONGEST_FLAG = 200
+_PROVING_EFFORT = 0.01  # too little to simulate, so Bob's bound is proven, and needs no list
+_TABLE_STARTS = {"csv": b"n,k,", "markdown": b"| n | k |", "latex": b"\\begin{tabular}"}
 
 
 def design(
@@ -79,15 +83,18 @@ def design(
         str | None,
         Option(
             metavar="SHARE",
-            help=f"The largest chance that the promise is false.  [default: {DEFAULT_RISK} for a draw]",
+            help=f"The largest chance that the promise is false.  [default: {DEFAULT_RISK}]",
         ),
     ] = None,
+    check_bits: Annotated[
+        int, Option(help="With --bob: noise passes for a message with a chance of at most 2^-this.")
+    ] = DEFAULT_CHECK_BITS,
     metric: options.DesignMetric = "chi2",
     start: Annotated[
         Path | None,
         Option(metavar="FILE", help="A code to improve, of this size or one nearby."),
     ] = None,
-    parity_check: options.ReadParityCheck = False,
+    parity_check: options.ReadParityCheck = None,
     method: Annotated[
         str,
         Option(
@@ -98,6 +105,7 @@ def design(
     seed: options.Seed = 0,
     out: options.Out = None,
     write_parity_check: options.WriteParityCheck = False,
+    force: options.Force = False,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -106,6 +114,20 @@ def design(
     With several --eps or --eve, the mean of the logarithms of the metric is minimised. Ctrl-C
     reports and saves the best code so far.
     """
+    reading = None
+    if start is not None:
+        options.check_inputs([start])
+        from jaxcoset.formats.reading import read_file
+
+        for_distance = metric == "distance" or distance is not None
+        reading = read_file(start, parity_check, for_distance=for_distance)
+        print(
+            printable(how_it_was_read(start, reading)), file=sys.stderr if as_json else sys.stdout
+        )
+    elif parity_check is not None:
+        raise InputError(
+            "--parity-check and --generator are for the file of --start: to save H, use --write-parity-check"
+        )
     request = checked_request(
         n,
         kappa,
@@ -124,47 +146,84 @@ def design(
         outer=outer,
         min_entropy_loss=options.small_number("--min-entropy-loss", min_entropy_loss),
         distance=distance,
-        start=start and read_aloud(start, parity_check, None, as_json)[0],
+        start=reading and reading.code,
+        check_bits=check_bits,
     )
-    if parity_check and start is None:
-        raise InputError(
-            "--parity-check is for the file of --start: to save H, use --write-parity-check"
-        )
     options.check_plot(plot)
-    _check_reach_and_file(request, out, write_parity_check)
+    if out and out.suffix.lower() == HEADER_SUFFIX and request.bob is not None:
+        request = _for_a_header(request, force)
+    _check_reach_and_file(request, out, write_parity_check, force)
+    is_own = bool(
+        out and start and reading and reading.is_alone and out.exists() and out.samefile(start)
+    )
+    is_own = is_own and (request.n, request.k) == (request.start.n, request.start.k)
+    if out and not (force or is_own):
+        saving.check_could_be_same(out, request)
     enable_compilation_cache()
 
     from jaxcoset.codes.nested import frame_of
     from jaxcoset.designing.design import DesignInterrupted, design_for
     from jaxcoset.designing.result import page_of
-    from jaxcoset.formats.writing import saved_as, write_file
+    from jaxcoset.formats.writing import content_of, saved_as
 
+    failure: InputError | None = None
+    saved = None
     try:
         with output.warnings_as_notes(as_json=as_json):
-            warn_if_by_position(request.eves, request.n)
             found = design_for(request, progress=True)
     except DesignInterrupted as interruption:
-        found = interruption.found
-        out = out and _unused_name(out)
-    notes = write_file(found.code, out, write_parity_check) if out else []
-    saved = saved_as(found.code, out, write_parity_check) if out else None
-    if as_json:
-        if out and out.suffix.lower() not in (NATIVE_SUFFIX, HEADER_SUFFIX):
-            print(printable(str(saved)), file=sys.stderr)
-        saving = {"frame": frame_of(found.code), "out": out and str(out)}
-        output.print_json(output.report_record(found.report) | _design_record(found) | saving)
-    else:
-        print(as_text([*page_of(found), "", _next_step(request, out, saved)]))
-    output.print_notes(notes, as_json=as_json)
+        found, out = interruption.found, out and saving.unused_name(out, "interrupted")
+    except DistanceMissed as missed:
+        found, out, failure = missed.found, out and saving.unused_name(out, "missed"), missed
+    # Files come first, since the terminal or the pipe may be gone.
+    if (
+        out
+        and is_own
+        and out.exists()
+        and not force
+        and found.code.provenance["strategy"] == "start"
+    ):
+        saved = f"No better code was found, so {out} is left as it was."
+    elif out:
+        content = content_of(found.code, out, write_parity_check, force)
+        if not (force or is_own) and saving.is_other(out, content):
+            failure, out = saving.taken(out), saving.unused_name(out, "new")
+            content = content_of(found.code, out, write_parity_check, force)
+        write_atomically(out, [content])
+        saved = saved_as(found.code, out, write_parity_check)
     if plot:
         from jaxcoset import plots
 
         plots.save_design(found, plot)
+    if as_json:
+        if out and out.suffix.lower() not in (NATIVE_SUFFIX, HEADER_SUFFIX):
+            print(printable(str(saved)), file=sys.stderr)
+        where = {"frame": frame_of(found.code), "out": out and str(out)}
+        output.print_json(output.report_record(found.report) | _design_record(found) | where)
+    else:
+        print(as_text([*page_of(found), "", _next_step(request, out, saved)]))
+    if failure:
+        raise InputError(f"{failure}. The code that was found is in {out}") if out else failure
     if found.interrupted:
         raise typer.Exit(INTERRUPTED)
 
 
-def _check_reach_and_file(request: Request, out: Path | None, parity_check: bool) -> None:
+def _for_a_header(request: Request, force: bool) -> Request:
+    """A header corrects errors only by successive cancellation, with no list."""
+    assert request.bob is not None
+    if request.outer in (None, "polar") and "polar" in outer_families(request.bob):
+        return replace(request, outer="polar", effort=min(request.effort, _PROVING_EFFORT))
+    if not force and request.bob.capacity < 1:
+        raise InputError(
+            "a C header corrects errors only with a polar outer code, which needs Bob on flips, Gaussian noise "
+            "or fading: drop --outer, save as .json, or pass --force for a header that only detects errors"
+        )
+    return request
+
+
+def _check_reach_and_file(
+    request: Request, out: Path | None, parity_check: bool, force: bool
+) -> None:
     """Refuse, before the work, a request that cannot be met or a code that could not be saved."""
     suffix = None if out is None else checks.output_path(out, CODE_SUFFIXES).suffix.lower()
     if request.bob is not None:
@@ -173,6 +232,10 @@ def _check_reach_and_file(request: Request, out: Path | None, parity_check: bool
                 f"{out}: a nested code has two matrices, so save it as {NATIVE_SUFFIX}"
             )
         return
+    if out and suffix not in (NATIVE_SUFFIX, HEADER_SUFFIX) and not force:
+        from jaxcoset.formats.writing import check_bare_matrix
+
+        check_bare_matrix(out, bool(request.fec), request.is_min_entropy and not parity_check)
     n, k = request.fec[1] if request.fec else request.n, request.k
     if request.finds_size_for_distance:
         return
@@ -182,8 +245,7 @@ def _check_reach_and_file(request: Request, out: Path | None, parity_check: bool
         kappas = kappas_for(request)
         sized, n = request.with_kappa(min(kappas.guaranteed, kappas.most))
         k = sized.k
-    is_own_generator = request.is_distance and suffix in SOURCE_SUFFIXES
-    options.check_out(out, Size(n, n - k), parity_check or is_own_generator)
+    options.check_out(out, Size(n, n - k), parity_check or request.is_distance)
 
 
 def _next_step(request: Request, out: Path | None, saved: str | None) -> str:
@@ -202,15 +264,6 @@ def _next_step(request: Request, out: Path | None, saved: str | None) -> str:
         else f" --eve {shlex.quote(eve)}"
     )
     return f"{saved} To see every figure, run: jaxcoset evaluate {shlex.quote(str(out))}{flag}"
-
-
-def _unused_name(out: Path) -> Path:
-    """An unfinished code must not replace a file that may hold a better one."""
-    candidate, attempt = out, 0
-    while candidate.exists():
-        attempt += 1
-        candidate = out.with_stem(f"{out.stem}.interrupted-{attempt}")
-    return candidate
 
 
 def sweep(
@@ -232,6 +285,9 @@ def sweep(
     table: Annotated[
         Path | None, Option(metavar="FILE", help=f"Write the table, as {', '.join(TABLE_FORMATS)}.")
     ] = None,
+    force: Annotated[
+        bool, Option("--force", help="Let the table replace a file that is none.")
+    ] = False,
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -242,8 +298,13 @@ def sweep(
     lengths = options.lengths(n)
     table_format = table and TABLE_FORMATS[checks.output_path(table, TABLE_FORMATS).suffix.lower()]
     options.check_plot(plot)
+    if (
+        table
+        and table_format
+        and not (force or saving.begins_with(table, _TABLE_STARTS[table_format]))
+    ):
+        raise saving.taken(table)
     from jaxcoset.designing.sweep import checked_sweep, folder_for, sweep_of
-    from jaxcoset.formats.atomic import write_atomically
 
     settings = {"metric": metric, "method": method, "effort": effort, "seed": seed}
     requests = checked_sweep(
@@ -255,7 +316,16 @@ def sweep(
         with output.warnings_as_notes(as_json=as_json):
             found = sweep_of(requests, folder, progress=True)
     except jc.DesignInterrupted as interruption:
+        # A part of the table must not replace a whole one.
         found = interruption.found
+        table, plot = (one and saving.unused_name(one, "interrupted") for one in (table, plot))
+    # Files come first, since the terminal or the pipe may be gone.
+    if table and table_format:
+        write_atomically(table, [found.table(table_format).encode()])
+    if plot and found.designs:
+        from jaxcoset.plots import save_sweep
+
+        save_sweep(found, plot)
     if as_json:
         designs = [
             {"n": one.code.n, "k": one.code.k, "kappa": one.code.kappa} | _design_record(one)
@@ -274,21 +344,15 @@ def sweep(
             out and not found.interrupted
         )
         print(found, printable(kept + more), sep="\n")
-    # A part of the table must not replace a whole one.
     if found.interrupted:
         raise typer.Exit(INTERRUPTED)
-    if table and table_format:
-        write_atomically(table, [found.table(table_format).encode()])
-    if plot:
-        from jaxcoset.plots import save_sweep
-
-        save_sweep(found, plot)
 
 
 def _design_record(found: "Design") -> dict[str, Any]:
     return output.public_fields(found, "code", "eps", "eve", "trace") | {
         "construction": found.construction and found.construction._asdict(),
         "lightest_words": found.lightest_words,
+        "random_mean_is_bound": found.random_mean_is_bound,
         "provenance": found.code.provenance,
     }
 
@@ -305,7 +369,7 @@ def compare(
     metric: options.Metric = "chi2",
     effort: options.Effort = 1.0,
     seed: options.Seed = 0,
-    parity_check: options.ReadParityCheck = False,
+    parity_check: options.ReadParityCheck = None,
     matrix: options.Matrix = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -323,6 +387,10 @@ def compare(
     table = jc.compare(
         n, size.kappa, codes, eve=channel, metric=metric, effort=effort, seed=seed, progress=True
     )
+    if plot:
+        from jaxcoset.plots import save_comparison
+
+        save_comparison(table, plot)
     if as_json:
         rows = [
             {name: value for name, value in row._asdict().items() if name != "code"}
@@ -332,10 +400,6 @@ def compare(
         output.print_json(output.public_fields(table) | {"rows": rows})
     else:
         print(table)
-    if plot:
-        from jaxcoset.plots import save_comparison
-
-        save_comparison(table, plot)
 
 
 def catalogue(
@@ -350,6 +414,7 @@ def catalogue(
     ] = None,
     out: options.Out = None,
     write_parity_check: options.WriteParityCheck = False,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """List or export the best codes found for the paper's sizes, or for distance."""
@@ -366,8 +431,7 @@ def catalogue(
     if out:
         from jaxcoset.formats.writing import saved_as
 
-        with output.warnings_as_notes(as_json=as_json):
-            jc.write_code(entries[0].code, out, write_parity_check)
+        saving.save(entries[0].code, out, write_parity_check, force)
         saved = printable(saved_as(entries[0].code, out, write_parity_check)) + "\n"
     if as_json:
         print(saved, end="", file=sys.stderr)

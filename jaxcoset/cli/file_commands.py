@@ -10,9 +10,9 @@ from typer import Argument, Option
 import jaxcoset as jc
 from jaxcoset import checks
 from jaxcoset.channels import eves_channel, eves_channels, label_of
-from jaxcoset.cli import options, output
+from jaxcoset.cli import options, output, saving
 from jaxcoset.cli.cache import enable_compilation_cache
-from jaxcoset.codes.provenance import default_channel_notes
+from jaxcoset.codes.provenance import default_channel_notes, is_for_distance
 from jaxcoset.limits import CODE_SUFFIXES
 from jaxcoset.page import EVIDENCE, Page, Table, as_text, figure, printable
 from jaxcoset.symbols import parsed_eve
@@ -20,6 +20,7 @@ from jaxcoset.uneven import UnevenErasure
 
 if TYPE_CHECKING:
     from jaxcoset.codes.nested import Code
+    from jaxcoset.formats.reading import Reading
 
 _ANY_EPS = 0.5  # stands for k/n while the arguments are checked, before the file is read
 _READ_AS = {
@@ -31,7 +32,7 @@ _READ_AS = {
 
 def evaluate(
     file: options.File,
-    parity_check: options.ReadParityCheck = False,
+    parity_check: options.ReadParityCheck = None,
     matrix: options.Matrix = None,
     eps: options.Rates = None,
     eve: options.Eve = None,
@@ -59,19 +60,20 @@ def evaluate(
     with output.warnings_as_notes(as_json=as_json) as notes:
         report = jc.evaluate(code, eps or None, eve=eves, samples=samples, seed=seed, progress=True)
     reading["notes"] += tuple(notes)
-    if as_json:
-        output.print_json(output.report_record(report) | reading)
-    else:
-        print(f"\n{report}")
     if plot:
         from jaxcoset.plots import save_leakage
 
         save_leakage(report, file.name, plot)
+    if as_json:
+        base = {"base_code_distance": report.base_code_distance}
+        output.print_json(output.report_record(report) | base | reading)
+    else:
+        print(f"\n{report}")
 
 
 def simulate(
     file: options.File,
-    parity_check: options.ReadParityCheck = False,
+    parity_check: options.ReadParityCheck = None,
     matrix: options.Matrix = None,
     eps: options.Rate = None,
     eve: options.Eve = None,
@@ -150,22 +152,60 @@ def simulate(
 def convert(
     file: options.File,
     out: Annotated[Path, Argument(metavar="OUT", help=f"The new file: {options.SUFFIX_LIST}.")],
-    parity_check: options.ReadParityCheck = False,
+    parity_check: options.ReadParityCheck = None,
     matrix: options.Matrix = None,
     write_parity_check: options.WriteParityCheck = False,
+    force: options.Force = False,
 ) -> None:
     """Save the code in a file in another format, or as a C header."""
     checks.output_path(out, CODE_SUFFIXES)
-    code, _ = read_aloud(file, parity_check, matrix, as_json=False)
-    from jaxcoset.formats.writing import saved_as, write_file
+    options.check_inputs([file])
+    from jaxcoset.formats.reading import read_file
+    from jaxcoset.formats.writing import saved_as
 
-    notes = write_file(code, out, write_parity_check)
-    print(printable(saved_as(code, out, write_parity_check)))
-    output.print_notes(notes)
+    reading = read_file(file, parity_check, matrix)
+    # The new file would state a guess as a fact, unless it is as bare as the old one.
+    if write_parity_check or out.suffix.lower() not in (".csv", ".alist", ".npy"):
+        check_side_known(file, reading)
+    saving.save(reading.code, out, write_parity_check, force)
+    print(printable(how_it_was_read(file, reading)))
+    print(printable(saved_as(reading.code, out, write_parity_check)))
+
+
+def check_side_known(file: Path, reading: "Reading") -> None:
+    """Words that are encoded with the wrong side leak their messages, and still decode."""
+    if not reading.is_side_known:
+        raise jc.InputError(
+            f"{file} does not say whether it holds the generator or the parity-check matrix, and the wrong "
+            "one would leak: pass --generator or --parity-check"
+        )
+
+
+def how_it_was_read(file: Path, reading: "Reading") -> str:
+    """The sentence that lets a user see a wrong side."""
+    code, source = reading.code, f"{reading.name} in {file}" if reading.name else str(file)
+    kind = _READ_AS[_read_as(reading)]
+    if frame := getattr(code, "frame", None):
+        kind = f"a layer in front of an FEC, for the frame {frame}"
+    elif reading.format == "runs":
+        kind = "the runs of a factorial design, whose differences span the base code"
+    elif is_for_distance(code.provenance):
+        kind = f"a [{code.n}, {code.k}] code for distance, whose generator is the parity-check matrix here"
+    return f"Read {source} as {kind}: n = {code.n}, k = {code.k}, kappa = {code.kappa}."
+
+
+def _read_as(reading: "Reading") -> str:
+    side = "parity_check" if reading.parity_check else "generator"
+    return "nested" if isinstance(reading.code, jc.NestedCode) else side
 
 
 def read_aloud(
-    file: Path, parity_check: bool, matrix: str | None, as_json: bool, *, at_default: bool = False
+    file: Path,
+    parity_check: bool | None,
+    matrix: str | None,
+    as_json: bool,
+    *,
+    at_default: bool = False,
 ) -> tuple["Code", dict[str, Any]]:
     """Read a code and say how the file was taken: in print, or as JSON keys.
 
@@ -175,16 +215,10 @@ def read_aloud(
     from jaxcoset.codes.layers import credible_provenance
     from jaxcoset.formats.reading import read_file
 
-    code, is_check, name, notes = read_file(file, parity_check, matrix)
-    if at_default:
-        notes += tuple(default_channel_notes(credible_provenance(code), code.k / code.n))
-    side = "parity_check" if is_check else "generator"
-    read_as = "nested" if isinstance(code, jc.NestedCode) else side
-    frame = getattr(code, "frame", None)
+    code = (reading := read_file(file, parity_check, matrix)).code
+    notes = default_channel_notes(credible_provenance(code), code.k / code.n) if at_default else []
     if not as_json:
-        source = f"{name} in {file}" if name else str(file)
-        sizes = f"n = {code.n}, k = {code.k}, kappa = {code.kappa}"
-        kind = f"a layer in front of an FEC, for the frame {frame}" if frame else _READ_AS[read_as]
-        print(printable(f"Read {source} as {kind}: {sizes}."))
+        print(printable(how_it_was_read(file, reading)))
     output.print_notes(notes, as_json=as_json)
-    return code, {"read_as": read_as, "frame": frame, "notes": notes}
+    frame = getattr(code, "frame", None)
+    return code, {"read_as": _read_as(reading), "frame": frame, "notes": tuple(notes)}

@@ -73,7 +73,19 @@ Effort = Annotated[
 ]
 Seed = Annotated[int, Option("--seed", help="The same seed gives the same result.")]
 ReadParityCheck = Annotated[
-    bool, Option("--parity-check", help="The file holds a parity-check matrix, not a generator.")
+    bool | None,
+    Option(
+        "--parity-check/--generator",
+        help="Which matrix the file holds.  [default: what the file says]",
+        show_default=False,
+    ),
+]
+Force = Annotated[
+    bool,
+    Option(
+        "--force",
+        help="Replace a file that holds something else, or write one that cannot stand in for the code.",
+    ),
 ]
 WriteParityCheck = Annotated[
     bool,

@@ -16,8 +16,11 @@ from jaxcoset import checks
 from jaxcoset.channels import checked_channel
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
+from jaxcoset.cli.file_commands import check_side_known
+from jaxcoset.cli.saving import has_content
+from jaxcoset.codes.provenance import excess_rate
 from jaxcoset.errors import InputError
-from jaxcoset.formats.atomic import is_stream, open_stream, write_atomically
+from jaxcoset.formats.atomic import is_stream, open_stream, replacing, write_atomically
 from jaxcoset.symbols import parsed_eve
 from jaxcoset.uneven import check_length
 
@@ -37,7 +40,7 @@ Target = Annotated[
     Option(
         "--out",
         metavar="FILE",
-        help="Written whole or not at all, except with --raw.  [default: -, standard output]",
+        help="Written whole or not at all. With --raw a new file grows as it is made.  [default: -, standard output]",
     ),
 ]
 Unpacked = Annotated[bool, Option("--unpacked", help="Words have one bit in each byte, not eight.")]
@@ -57,10 +60,18 @@ def encode(
     out: Target = None,
     unpacked: Unpacked = False,
     raw: Raw = False,
-    parity_check: options.ReadParityCheck = False,
+    parity_check: options.ReadParityCheck = None,
+    force: Annotated[
+        bool, Option("--force", help="Encode with a code whose rate is above the secrecy capacity.")
+    ] = False,
 ) -> None:
     """Hide any bytes in words. The length is not hidden, and the leak adds up over the words."""
     code = _code_for(file, source, out, parity_check, raw)
+    sent = (getattr(code, "frame", None) or (code.n,))[0]
+    if not force and (excess := excess_rate(code.provenance, code.k / sent)):
+        raise InputError(
+            f"{file}: {excess}, so its words leak: design a longer code, or pass --force"
+        )
     _refuse_a_terminal(out)
     import numpy as np
 
@@ -89,11 +100,11 @@ def transmit(
     seed: Annotated[
         int | None, Option(help="For noise that repeats.  [default: fresh noise]")
     ] = None,
-    parity_check: options.ReadParityCheck = False,
+    parity_check: options.ReadParityCheck = None,
 ) -> None:
     """Send words through a simulated channel, and write their LLRs."""
     noisy = checked_channel("--channel", parsed_eve("--channel", channel), may_be_uneven=True)
-    code = _code_for(file, source, out, parity_check)
+    code = _code_for(file, source, out, bool(parity_check))  # only its length counts
     check_length(noisy, code.n)
     _refuse_a_terminal(out)
     if getattr(code, "frame", None):
@@ -127,7 +138,7 @@ def decode(
     ] = False,
     unpacked: Unpacked = False,
     raw: Raw = False,
-    parity_check: options.ReadParityCheck = False,
+    parity_check: options.ReadParityCheck = None,
 ) -> None:
     """Recover the bytes from words or from LLRs. If a word is lost, nothing is written.
 
@@ -140,6 +151,7 @@ def decode(
     enable_compilation_cache()
     from jaxcoset.algebra.bits import as_llrs
     from jaxcoset.codes.base import corrected, received
+    from jaxcoset.codes.health import healthy, refused_run
     from jaxcoset.codes.padding import bytes_of, checked_messages
 
     if is_soft:
@@ -147,7 +159,8 @@ def decode(
         batches = (as_llrs(batch, code.n) for batch in rows)
         decoded = received(code, (-batch if negate else batch for batch in batches))
     elif raw:
-        decoded = corrected(code, _raw_words(source, code.n, unpacked))
+        words, run = _raw_words(source, code.n, unpacked), refused_run(code.provenance)
+        decoded = corrected(code, healthy(words, run) if run else words)
     else:
         decoded = corrected(code, _words(source, code.n, unpacked))
     with output.warnings_as_notes(as_json=True):
@@ -159,7 +172,7 @@ def decode(
 
 
 def _code_for(
-    file: Path, source: Path | None, out: Path | None, parity_check: bool, raw: bool = False
+    file: Path, source: Path | None, out: Path | None, parity_check: bool | None, raw: bool = False
 ) -> "Code":
     options.check_inputs([file] if _is_standard(source) else [file, source or file])
     if out is not None and not _is_standard(out) and not is_stream(out):
@@ -174,7 +187,7 @@ def _code_for(
     from jaxcoset.formats.reading import read_file
 
     reading = read_file(file, parity_check, None)
-    output.print_notes(reading.notes, as_json=True)
+    check_side_known(file, reading)
     return reading.code
 
 
@@ -311,12 +324,21 @@ def _raw_bytes(batches: Iterable["NDArray"], *, pad: bool) -> Iterator[bytes]:
 
 
 def _write_as_it_comes(out: Path | None, chunks: Iterable[bytes]) -> None:
-    is_named = out is not None and not _is_standard(out)
+    """A file with content is replaced only once the stream has ended, or Ctrl-C has ended it."""
+    is_named, interrupt = out is not None and not _is_standard(out), None
+    opened = replacing if out and has_content(out) else open_stream
     try:
-        with open_stream(out) if out and is_named else nullcontext(sys.stdout.buffer) as stream:
-            for chunk in chunks:
-                stream.write(chunk)
-                stream.flush()
+        with opened(out) if out and is_named else nullcontext(sys.stdout.buffer) as stream:
+            try:
+                for chunk in chunks:
+                    stream.write(chunk)
+                    stream.flush()
+            except KeyboardInterrupt as error:
+                if not is_named or not stream.seekable() or not stream.tell():
+                    raise
+                interrupt = error
+        if interrupt:
+            raise interrupt
     except OSError as error:
         if not is_named or isinstance(error, BrokenPipeError):
             raise

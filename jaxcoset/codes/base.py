@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcoset.algebra.bits import as_blocks, as_llrs, is_traced
+from jaxcoset.algebra.bits import as_blocks, as_llrs, is_traced, made_from
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes import padding
 from jaxcoset.errors import InputError
@@ -49,6 +49,8 @@ class SecrecyCode(ABC):
     def encode(self, messages: ArrayLike, random_bits: ArrayLike | None = None) -> Bits:
         """Hide messages in words. It works under `jit` and `vmap` if the random bits are given.
 
+        There, floats are refused, and any integer but 0 and 1 gives 255 for every bit of its word.
+
         Args:
             messages: Bits of shape (..., k).
             random_bits: Bits of shape (..., kappa), by default from the operating system. Bits that
@@ -62,7 +64,8 @@ class SecrecyCode(ABC):
             [1, 0, 1]
         """
         messages = as_blocks("messages", messages, self.k, "k")
-        return self._words(messages, _randomness(random_bits, messages, self.kappa))
+        random_bits = _randomness(random_bits, messages, self.kappa)
+        return made_from(self._words(messages, random_bits), messages, random_bits)
 
     def encode_bytes(self, data: bytes) -> Bits:
         """Hide bytes in as many words as they need, with fresh random bits for each.

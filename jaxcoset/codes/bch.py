@@ -13,6 +13,7 @@ from jaxcoset import checks, limits
 from jaxcoset.algebra import fields, gf2, polynomials
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.channels import Channel, matching_erasures
+from jaxcoset.codes.noise import Gate, checks_against_noise
 from jaxcoset.codes.outer import IsEnough, Rated, Reliability
 from jaxcoset.codes.systematic import Flags, SystematicForm, are_hard
 from jaxcoset.evidence import Evidence
@@ -118,7 +119,8 @@ class BchOuter:
     is_uniform: ClassVar[bool] = False
     format_version: ClassVar[int] = 2
     zeros: Zeros
-    dimension: int  # a user's code may be only a part of the BCH code
+    dimension: int  # below the BCH code's, if further checks keep noise out
+    check_bits: int | None = None
     corrects_errors: ClassVar[bool] = True
 
     @property
@@ -134,7 +136,10 @@ class BchOuter:
             return None
         # The same checks may correct more errors.
         errors = int(np.searchsorted(by_errors, by_errors[errors], side="right")) - 1
-        code = cls(Zeros(n, bits, errors), n - int(by_errors[errors]))
+        checks = max(int(by_errors[errors]), checks_against_noise(n, errors, need.check_bits))
+        if checks >= n:
+            return None
+        code = cls(Zeros(n, bits, errors), n - checks, need.check_bits)
         return Rated(code, _failure(errors, n, need.bob), Evidence.EXACT)
 
     @classmethod
@@ -164,13 +169,20 @@ class BchOuter:
         )
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], n: int, dimension: int) -> Self:
+    def from_record(
+        cls, record: dict[str, Any], n: int, dimension: int, check_bits: int | None
+    ) -> Self:
         bits = checks.whole_number(
             '"field_bits"', record.get("field_bits"), _field_bits(n), _MOST_FIELD_BITS
         )
         most = int(np.searchsorted(_redundancies(bits), n)) - 1
         errors = checks.whole_number('"errors"', record.get("errors"), 0, most)
-        return cls(Zeros(n, bits, errors), n - int(_redundancies(bits)[errors]))
+        whole = n - int(_redundancies(bits)[errors])
+        return cls(
+            Zeros(n, bits, errors),
+            whole if check_bits is None else min(whole, dimension),
+            check_bits,
+        )
 
     def record(self) -> dict[str, Any]:
         return {"field_bits": self.zeros.bits, "errors": self.zeros.errors}
@@ -186,9 +198,16 @@ class BchOuter:
 
     def generator(self, rng: np.random.Generator) -> Bits:
         if not self.zeros.errors:
-            return gf2.random_basis(self.n, self.n, rng)[0]
+            return gf2.random_basis(self.dimension, self.n, rng)[0]
         # Reversed twice, so that the basis comes out in echelon form.
-        return gf2.null_space(self.zeros.checks()[:, ::-1])[::-1, ::-1]
+        whole = gf2.null_space(self.zeros.checks()[:, ::-1])[::-1, ::-1]
+        # The further checks are random, so that they catch a wrong codeword as well as noise.
+        kept, spare = np.vsplit(whole, [self.dimension])
+        return (
+            kept ^ gf2.product(gf2.random_bits((len(kept), len(spare)), rng), spare)
+            if len(spare)
+            else whole
+        )
 
     def holds(self, words: Bits) -> bool:
         return not self.zeros.errors or not gf2.product(words, self.zeros.checks().T).any()
@@ -196,7 +215,8 @@ class BchOuter:
     def correct(self, form: SystematicForm, llrs: NDArray) -> tuple[Bits, Flags]:
         words = (llrs < 0).view(np.uint8)
         words, ok = self._decoder.correct(words) if self.zeros.errors else (words, True)
-        ok = ok & form.holds(words)
+        gate = Gate(form, self.check_bits, self.zeros.errors)
+        ok = gate.passes(llrs, words, ok & form.holds(words))
         if self.n > limits.SHORT_CODE_LENGTH:
             return words, ok
         is_whole_code = self.n - self.dimension <= self.zeros.errors * self.zeros.bits
@@ -204,13 +224,13 @@ class BchOuter:
         if is_open.any():
             from jaxcoset.codes.linear_decoders import likeliest
 
-            words[is_open], ok[is_open] = likeliest(
-                form, llrs[is_open], words[is_open], ok[is_open]
-            )
+            some, has_passed = llrs[is_open], ok[is_open]
+            words[is_open], is_clear = likeliest(form, some, words[is_open], has_passed)
+            ok[is_open] = is_clear & (has_passed | gate.passes(some, words[is_open], ~has_passed))
         return words, ok
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"zeros": self.zeros, "dimension": self.dimension}
+        return {"zeros": self.zeros, "dimension": self.dimension, "check_bits": self.check_bits}
 
     @cached_property
     def _decoder(self) -> BchDecoder:

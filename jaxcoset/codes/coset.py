@@ -1,7 +1,6 @@
 """A coset code: its matrices, its encoder and its decoder."""
 
 import copy
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -11,17 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxcoset import checks, limits
 from jaxcoset.algebra import columns, gf2
-from jaxcoset.algebra.bits import as_blocks, as_matrix
+from jaxcoset.algebra.bits import as_blocks, as_matrix, is_traced, made_from, spoiled
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.codes.base import SecrecyCode, frozen, joined
-from jaxcoset.errors import InputError, InputWarning
+from jaxcoset.codes.health import has_run, refused_run, stuck_source
+from jaxcoset.errors import InputError
 from jaxcoset.limits import Size
 
 _FEWEST_RUNS = 8  # fewer rows often fill a coset by chance
-_COSET_HINT = (
-    "the rows fill a coset, as the runs of a factorial design do, and so span one dimension more than "
-    "that design has: if they are runs, add the first row to every row, or save them as -1 and 1"
-)
 
 
 class CosetCode(SecrecyCode):
@@ -74,17 +70,19 @@ class CosetCode(SecrecyCode):
         rank, n = reduced.rows.shape
         self._from_checks = name == "parity_check_matrix"
         self._kappa = n - rank if self._from_checks else rank
-        is_coset = not self._from_checks and _is_proper_coset(matrix, rank)
+        if not self._from_checks and _is_proper_coset(matrix, rank):
+            raise InputError(
+                "the rows fill a coset, as the runs of a factorial design do, and so span one dimension "
+                "more than that design has: if they are runs, add the first row to every row, or save "
+                "them as -1 and 1; if they are a generator, drop its dependent rows"
+            )
         if not 0 < self._kappa < n:
             fault = "leaves no message bits" if self._kappa else "leaves no random bits"
             hint = "; if its columns are the words, transpose it" if len(matrix) > n else ""
-            hint = f"; {_COSET_HINT}" if is_coset else hint
             raise InputError(
                 f"{name} has rank {rank} and n = {n} columns, which {fault}: "
                 f"kappa must be from 1 to n - 1{hint}"
             )
-        if is_coset:
-            warnings.warn(_COSET_HINT, InputWarning, stacklevel=3)
         self._matrix = frozen(matrix[reduced.independent])
         self._pivots = reduced.pivots
         self._is_free = np.ones(n, bool)
@@ -127,16 +125,17 @@ class CosetCode(SecrecyCode):
             )
         counts = columns.counts_of(self.generator_matrix)
         if counts[0]:
-            warnings.warn(
-                f"q leaves out this code's {counts[0]} zero columns, so the metrics of q are not "
-                "the code's: use evaluate",
-                InputWarning,
-                stacklevel=2,
+            raise InputError(
+                f"q has no entry for this code's {counts[0]} zero columns, so it would describe another "
+                "code: use evaluate, or drop those columns of the generator"
             )
         return counts[1:] / self.n
 
     def decode(self, words: ArrayLike) -> Bits:
         """Return each word's message, x H^T. Errors are not corrected. It works under `jit` and `vmap`.
+
+        A corrector takes the words as one stream, and refuses it if its source seems stuck. Under
+        `jit` and `vmap` it then gives 255 for every bit.
 
         Args:
             words: Bits of shape (..., n), with no erasures.
@@ -148,7 +147,15 @@ class CosetCode(SecrecyCode):
             >>> jc.CosetCode([[1, 1, 1]]).decode([1, 0, 1]).tolist()
             [1, 0]
         """
-        return self._messages(as_blocks("words", words, self.n, "n"))[0]
+        words = as_blocks("words", words, self.n, "n")
+        messages = made_from(self._messages(words)[0], words)
+        if (run := refused_run(self._provenance)) is None:
+            return messages
+        if is_traced(words):
+            return spoiled(messages, has_run(words.ravel(), run).reshape((1,) * words.ndim))
+        if has_run(words.ravel(), run):
+            raise stuck_source(run)
+        return messages
 
     def __eq__(self, other: object) -> bool:
         """Whether both codes have the same two matrices and frame, and so encode and decode alike."""
@@ -277,17 +284,11 @@ def generator_fixes_decoder(code: CosetCode) -> bool:
 
 def code_of_counts(size: Size, counts: NDArray, provenance: Mapping[str, Any]) -> CosetCode:
     """The code whose small side has these columns, mended to full rank if need be."""
-    return _code_of_small_side(size, columns.matrix_of(columns.with_full_rank(counts)), provenance)
+    return plain_code(size, columns.matrix_of(columns.with_full_rank(counts)), provenance)
 
 
-def plain_code(size: Size, matrix: Bits) -> CosetCode:
-    """A designed code. Where that is cheap, its basis is such that its generator alone fixes it."""
-    if size.parity_side and size.dimension <= limits.SHORT_CODE_LENGTH:
-        matrix = _decodable_basis(matrix)
-    return _code_of_small_side(size, matrix, {})
-
-
-def _code_of_small_side(size: Size, matrix: Bits, provenance: Mapping[str, Any]) -> CosetCode:
-    """The code of this size that has the matrix [d, n] as its small side."""
-    build = CosetCode.from_parity_check if size.parity_side else CosetCode
-    return build(matrix, provenance=provenance)
+def plain_code(size: Size, matrix: Bits, provenance: Mapping[str, Any] | None = None) -> CosetCode:
+    """The code with this small side [d, n], in a basis in which either of its matrices decodes alike."""
+    if size.parity_side:
+        return CosetCode.from_parity_check(_decodable_basis(matrix), provenance=provenance)
+    return CosetCode(matrix, provenance=provenance)

@@ -17,6 +17,8 @@ from jaxcoset.codes.nested import Code
 from jaxcoset.errors import InputError
 from jaxcoset.limits import Size
 
+_REBASED_ROWS = 256  # up to which release 0.3 changed the basis of its draw
+
 
 class Origin(Enum):
     """Where a layer's matrix comes from."""
@@ -49,7 +51,9 @@ def _origin(code: CosetCode, seed: int) -> Origin:
     assert code.frame is not None
     size = Size(code.n, code.kappa)
     old = gf2.random_basis(size.dimension, size.n, np.random.default_rng(seed))[0]
-    if np.array_equal(small_side(plain_code(size, old)), small_side(code)):
+    if size.dimension <= _REBASED_ROWS:
+        old = small_side(plain_code(size, old))
+    if np.array_equal(old, small_side(code)):
         return Origin.ECHELON
     return Origin.UNIFORM if drawn_layer(code.frame, code.k, seed) == code else Origin.UNKNOWN
 

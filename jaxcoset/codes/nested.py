@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxcoset import limits
 from jaxcoset.algebra import gf2
-from jaxcoset.algebra.bits import as_blocks, as_llrs, as_matrix
+from jaxcoset.algebra.bits import as_blocks, as_llrs, as_matrix, made_from, spoiled
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.base import SecrecyCode, frozen, joined
 from jaxcoset.codes.bch import BchOuter, recognised_bch
@@ -24,7 +24,6 @@ from jaxcoset.errors import InputError, InputWarning
 FAMILIES: dict[str, type[OuterCode]] = {
     one.family: one for one in (RandomOuter, BchOuter, PolarOuter)
 }
-_NOT_A_BIT = 255
 
 
 class Received(NamedTuple):
@@ -113,9 +112,10 @@ class NestedCode(SecrecyCode):
             >>> code.decode([1, 1, 0, 0, 1, 1]).tolist()
             [1]
         """
-        messages, is_codeword = self._messages(as_blocks("words", words, self.n, "n"))
+        words = as_blocks("words", words, self.n, "n")
+        messages, is_codeword = self._messages(words)
         if not isinstance(messages, np.ndarray):
-            return messages | (~is_codeword[..., None]).astype(np.uint8) * np.uint8(_NOT_A_BIT)
+            return made_from(spoiled(messages, ~is_codeword[..., None]), words)
         if not is_codeword.all():
             raise InputError(
                 f"{np.size(is_codeword) - np.count_nonzero(is_codeword)} of the words have errors, "
@@ -129,6 +129,7 @@ class NestedCode(SecrecyCode):
         `ok` is never true if the positions that are not erased cannot determine the message, nor
         of a wrong message if their signs are right. With errors it can be, when the noise
         takes a word near to another codeword. `Design.error_bound` counts those words too.
+        In a code from `design`, pure noise is `ok` with a chance of at most 2^-check_bits.
 
         Args:
             llrs: ln P(0) / P(1) of each bit, of shape (..., n). A positive number favours 0, zero

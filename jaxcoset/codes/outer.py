@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcoset import limits
-from jaxcoset.algebra import ensemble, gf2
+from jaxcoset.algebra import gf2
+from jaxcoset.algebra.binomial import log_probability_seen, log_sum
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.channels import Channel
+from jaxcoset.codes.noise import Gate
 from jaxcoset.codes.systematic import Decoded, Flags, SystematicForm, are_hard, cached_blocks
 from jaxcoset.evidence import Evidence
 from jaxcoset.progress import Update, ignore
@@ -33,7 +35,8 @@ class Reliability(NamedTuple):
     bob: Channel
     k: int  # the message bits among the dimension
     error: float  # the share of words that he may lose
-    risk: float  # the share of draws that may lose more, if the code is drawn
+    risk: float  # the chance that he loses more, over the draw of a code or its simulation
+    check_bits: int  # noise may pass for a message with a chance of 2^-check_bits
     effort: float = 0.0  # scales the words that may be simulated
     seed: int = 0
     update: Update = ignore
@@ -52,7 +55,11 @@ class OuterCode(Protocol):
 
     family: ClassVar[str]
     is_uniform: ClassVar[bool]  # whether a member is drawn uniformly from all codes of its size
-    format_version: ClassVar[int]  # the earliest whose readers can decode it
+    format_version: ClassVar[int]  # the earliest whose readers can decode it, with no check bits
+
+    @property
+    def check_bits(self) -> int | None:
+        """None for a user's own code, and for one from a file of version 2 or 3."""
 
     @property
     def n(self) -> int: ...
@@ -73,7 +80,9 @@ class OuterCode(Protocol):
         """The shortest reliable member that can be found among some lengths with enough dimension."""
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], n: int, dimension: int) -> Self:
+    def from_record(
+        cls, record: dict[str, Any], n: int, dimension: int, check_bits: int | None
+    ) -> Self:
         """The inverse of `record`. It refuses a record that is not sound."""
 
     def record(self) -> dict[str, Any]:
@@ -95,18 +104,19 @@ class OuterCode(Protocol):
         """Whether all these words [words, n] can be codewords."""
 
     def correct(self, form: SystematicForm, llrs: NDArray) -> tuple[Bits, Flags]:
-        """The codewords [words, n] for LLRs [words, n], and where the decoder saw no failure."""
+        """The codewords [words, n] for LLRs [words, n], and where the decoder saw no failure and no noise."""
 
 
 @dataclass(frozen=True)
 class RandomOuter:
-    """Elimination fails if the erasures hold a codeword. The bound is Markov's, on that probability."""
+    """Elimination loses a word whose erasures hold a codeword, or leave too few checks against noise."""
 
     family: ClassVar[str] = "random"
     is_uniform: ClassVar[bool] = True
     format_version: ClassVar[int] = 2
     n: int
     dimension: int
+    check_bits: int | None = None
 
     @property
     def corrects_errors(self) -> bool:
@@ -114,19 +124,15 @@ class RandomOuter:
 
     @classmethod
     def of_length(cls, n: int, need: Reliability) -> Rated | None:
+        def bound(checks: int) -> float:
+            return cls(n, n - checks, need.check_bits).error_bound(need.bob, need.risk)
+
         eps = need.bob.equivalent_eps
-        if not eps:
-            return Rated(cls(n, n), 0.0, Evidence.EXACT)
-
-        def log_bound(checks: int) -> float:
-            return ensemble.log_mean_failure(n, checks, eps) - math.log(need.risk)
-
-        checks = least_where(
-            lambda checks: log_bound(checks) <= math.log(need.error), int(n * eps / 2), n
-        )
+        checks = least_where(lambda checks: bound(checks) <= need.error, int(n * eps / 2), n)
         if checks == n:
             return None
-        return Rated(cls(n, n - checks), math.exp(log_bound(checks)), Evidence.ENSEMBLE)
+        evidence = Evidence.ENSEMBLE if eps else Evidence.EXACT
+        return Rated(cls(n, n - checks, need.check_bits), bound(checks), evidence)
 
     @classmethod
     def shortest(cls, need: Reliability, is_enough: IsEnough, lengths: range) -> Rated | None:
@@ -138,8 +144,10 @@ class RandomOuter:
         return cls.of_length(n, need) if n in lengths else None
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], n: int, dimension: int) -> Self:
-        return cls(n, dimension)
+    def from_record(
+        cls, record: dict[str, Any], n: int, dimension: int, check_bits: int | None
+    ) -> Self:
+        return cls(n, dimension, check_bits)
 
     def record(self) -> dict[str, Any]:
         return {}
@@ -148,8 +156,16 @@ class RandomOuter:
         return "random outer code"
 
     def error_bound(self, bob: Channel, risk: float) -> float:
-        log_mean = ensemble.log_mean_failure(self.n, self.n - self.dimension, bob.equivalent_eps)
-        return min(math.exp(log_mean) / risk, 1)
+        """With e erasures and r checks, a share 2^(e - r) of codes fail, and Markov's inequality does the rest."""
+        erased, eps = np.arange(self.n + 1), bob.equivalent_eps
+        spare = self.n - self.dimension - erased
+        is_unchecked = spare <= (-1 if self.check_bits is None else self.check_bits)
+        if eps in (0, 1):
+            return float(eps or is_unchecked[0])
+        log_losses = np.where(is_unchecked, 0, -spare * math.log(2) - math.log(risk))
+        return math.exp(
+            min(log_sum(log_probability_seen(self.n, self.n - erased, eps) + log_losses), 0)
+        )
 
     def quickest(self) -> Self:
         return self
@@ -164,7 +180,8 @@ class RandomOuter:
         from jaxcoset.codes.linear_decoders import likeliest
 
         words = (llrs < 0).view(np.uint8)
-        return likeliest(form, llrs, words, form.holds(words))
+        words, ok = likeliest(form, llrs, words, form.holds(words))
+        return words, Gate(form, self.check_bits).passes(llrs, words, ok)
 
 
 def receive(form: SystematicForm, outer: OuterCode, llrs: NDArray) -> Decoded:
@@ -200,7 +217,8 @@ def _with_erased_and_known_bits(form: SystematicForm, outer: OuterCode, llrs: ND
         messages[erased], fits, is_determined[erased] = fill_erasures(
             form, (some < 0).view(np.uint8), some != 0
         )
-        ok[erased], is_left[erased] = fits, ~fits & ~is_final[erased]
+        is_checked = Gate(form, outer.check_bits).checks_enough(some)
+        ok[erased], is_left[erased] = fits & is_checked, ~fits & ~is_final[erased]
 
     if is_left.any():
         left = slice(None) if is_left.all() else is_left

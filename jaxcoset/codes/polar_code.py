@@ -162,10 +162,10 @@ class PolarCode:
     def _is_heard(self, integers: NDArray[np.int8]) -> Flags:
         """Whether enough LLRs escaped being rounded to zero. Ties decode as zeros, which pass any CRC.
 
-        With fewer, two inputs or more are ties, so the error bound already counts the word as lost.
+        With fewer, two inputs or more are guesses, so the error bound already counts the word as lost.
         """
         heard = np.bitwise_count(np.packbits(integers != 0, axis=1)).sum(axis=1)
-        return heard >= self.dimension - 1
+        return heard >= len(self.information) - 1
 
     def _mother_llrs(self, integers: NDArray[np.int8]) -> NDArray[np.int8]:
         matching = self.matching

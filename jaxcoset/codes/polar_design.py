@@ -31,19 +31,11 @@ from jaxcoset.roots import least_where, secant_estimate
 
 # Most words need no list, and most of the rest only a short one.
 _LISTS = (4, 32, 128)
-_LARGEST_LIST, _MOST_CHECK_BITS = 128, 32
-# A wrong word passes the CRC of a simulated code in about 2^-3 of the errors that Bob may have.
-_EXTRA_CHECK_BITS = 3
-# Pure noise passes a CRC of c bits with a chance of 2^-c, so every design has at least this many.
-_LEAST_CHECK_BITS = 8
-# A proven code takes this many, if that lengthens it by no more than this share.
-_WANTED_CHECK_BITS, _WANTED_CHECKS_SHARE = 12, 0.006
-_LARGEST_LLR = (
-    1e30  # of a step or a usual median in a file, and its inverse the least: both fit a float32
-)
-# A list is tried only if a hopeless word then passes the CRC with a chance of about 2^-6 or less.
-# A proven code, whose bound needs no list, keeps to 2^-8.
-_SAFE_CHECK_BITS = 6
+_LARGEST_LIST, _LONGEST_CRC = 128, 32
+# A wrong word passes the CRC of a simulated code in at most about 2^-3 of the errors that Bob may have.
+_EXTRA_CRC_BITS = 3
+# Of a step or a usual median in a file, and its inverse the least: both fit a float32.
+_LARGEST_LLR = 1e30
 # At effort 1, simulation serves these error rates and lengths. It then takes at most about a minute.
 _LEAST_SIMULATED_ERROR, _SIMULATED_LENGTHS = 1e-4, (128, 4096)
 _LEAST_PROVEN_ERROR = 1e-120
@@ -72,11 +64,12 @@ _HOPELESS = 0.7
 _BATCH_LLRS = 2**21
 # A pilot run stops at this many errors, or after this many words over the wanted error rate.
 _PILOT_ERRORS, _PILOT_WORDS, _MOST_PILOTS = 20, 10, 5
-_FINAL_WORDS = 30
+# The final run has this many words over the wanted rate, and this many more for each nat of 1 / risk.
+_FINAL_WORDS, _FINAL_WORDS_PER_NAT = 15, 5
 # Pilots aim at this share of the wanted rate, at which the final run passes nine times in ten.
 _AIM = 0.45
-# A code that fails its final run gives way to a safer one. The chances of a false pass sum to 5%.
-_FALSE_PASSES = (0.04, 0.008, 0.002)
+# A code that fails its final run gives way to a safer one. These are the runs' shares of the risk.
+_RISK_SHARES = (0.8, 0.16, 0.04)
 # From the ideal code to the proven one, the list decoder's rate falls from about 0.3 to about
 # error / 300, and meets the aim three tenths of the way along.
 _FALL, _FIRST_SHARE = 90, 0.3
@@ -93,10 +86,10 @@ class Ranking(NamedTuple):
         Floats  # on the error rate of successive cancellation with the first 0, 1, 2, ... of them
     )
 
-    def code(self, dimension: int, check_bits: int, lists: tuple[int, ...]) -> PolarCode:
+    def code(self, dimension: int, crc_bits: int, lists: tuple[int, ...]) -> PolarCode:
         """The code of this dimension, whose CRC takes further inputs."""
-        information = tuple(sorted(self.inputs[: dimension + check_bits].tolist()))
-        crc = fields.primitive_polynomial(check_bits) if check_bits else 1
+        information = tuple(sorted(self.inputs[: dimension + crc_bits].tolist()))
+        crc = fields.primitive_polynomial(crc_bits)
         return PolarCode(self.matching, information, crc, self.quantiser, lists)
 
     def for_lists(self) -> "Ranking":
@@ -119,6 +112,7 @@ class PolarOuter:
     format_version: ClassVar[int] = 3
     corrects_errors: ClassVar[bool] = True
     code: PolarCode
+    check_bits: int | None = None
 
     @property
     def n(self) -> int:
@@ -130,7 +124,7 @@ class PolarOuter:
 
     @classmethod
     def of_length(cls, n: int, need: Reliability) -> Rated | None:
-        proven = _proven(n, need, _LEAST_CHECK_BITS + int(_WANTED_CHECKS_SHARE * n / 2))
+        proven = _proven(n, need)
         ideal = ideal_dimension(need.bob, n, need.error)
         least = proven.code.dimension if proven else 0
         if ideal <= least or not _can_simulate(n, need):
@@ -148,8 +142,8 @@ class PolarOuter:
             return least_where(lambda dimension: is_enough(n, dimension), 1, n + 1)
 
         def spare(n: int) -> int:
-            """The reliable inputs that are left beside the bits needed and the shortest CRC."""
-            return _usable(n, need)[1] - needed(n) - _LEAST_CHECK_BITS
+            """The reliable inputs that are left beside the bits needed and the CRC."""
+            return _usable(n, need)[1] - needed(n) - _crc_bits(need, ())
 
         first = max(lengths.start, SHORTEST)
         ideal = least_where(
@@ -163,13 +157,7 @@ class PolarOuter:
             and lengths.stop > _SIMULATED_LENGTHS[0]
         )
         n = _first_with_spare(spare, ideal, 3 * lengths.stop if can_simulate else lengths.stop)
-        proven = None
-        if n in lengths:
-            longest = min(int((1 + _WANTED_CHECKS_SHARE) * n), lengths.stop - 1)
-            wanted = _WANTED_CHECK_BITS - _LEAST_CHECK_BITS
-            longer = _first_with_spare(lambda n: spare(n) - wanted, n, longest + 1)
-            length = longer if longer <= longest else n
-            proven = _proven(length, need, _LEAST_CHECK_BITS + spare(length))
+        proven = _proven(n, need) if n in lengths else None
         if not can_simulate or n == ideal:
             return proven
         stop = min(n, lengths.stop)
@@ -177,7 +165,9 @@ class PolarOuter:
         return found or proven
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], n: int, dimension: int) -> Self:
+    def from_record(
+        cls, record: dict[str, Any], n: int, dimension: int, check_bits: int | None
+    ) -> Self:
         checks.whole_number('"n" of a polar code', n, SHORTEST)
         matching = Matching(checks.one_of('"matching"', record.get("matching"), MATCHINGS), n)
         frozen, lists = record.get("frozen"), record.get("lists")
@@ -186,14 +176,15 @@ class PolarOuter:
         sizes = [2**bits for bits in range(1, _LARGEST_LIST.bit_length())]
         if not isinstance(lists, list) or lists != [size for size in sizes if size in lists]:
             raise InputError(f'"lists" must be rising powers of two from 2 to {_LARGEST_LIST}')
-        crc = checks.whole_number('"crc"', record.get("crc"), 1, 2 ** (_MOST_CHECK_BITS + 1) - 1)
+        crc = checks.whole_number('"crc"', record.get("crc"), 1, 2 ** (_LONGEST_CRC + 1) - 1)
         information = tuple(place for place, is_frozen in enumerate(frozen) if is_frozen == "0")
         if matching.unsent[list(information)].any() or len(information) <= polynomials.degree(crc):
             raise InputError(
                 '"frozen" must hold the positions that are not sent, and leave room for the CRC'
             )
         return cls(
-            PolarCode(matching, information, crc, _quantiser_of(record), tuple(map(int, lists)))
+            PolarCode(matching, information, crc, _quantiser_of(record), tuple(map(int, lists))),
+            check_bits,
         )
 
     def record(self) -> dict[str, Any]:
@@ -214,7 +205,7 @@ class PolarOuter:
         return _cancellation_bound(self.code, bob)
 
     def quickest(self) -> Self:
-        return type(self)(replace(self.code, lists=()))
+        return replace(self, code=replace(self.code, lists=()))
 
     def generator(self, rng: np.random.Generator) -> Bits:
         return self.code.encode(np.eye(self.dimension, dtype=np.uint8))
@@ -249,23 +240,26 @@ def _usable(n: int, need: Reliability) -> tuple[Ranking | None, int]:
     for tie_share in (0.5, 1):
         ranked = rankings(n, need.bob, need.error, tie_share)
         usable = [int(np.searchsorted(one.bounds, need.error, side="right")) - 1 for one in ranked]
-        if max(usable) - _WANTED_CHECK_BITS - need.k >= UNIFORM_KAPPA:
+        if max(usable) - _crc_bits(need, ()) - need.k >= UNIFORM_KAPPA:
             break
     return ranked[int(np.argmax(usable))], max(usable)
 
 
-def _proven(n: int, need: Reliability, most_check_bits: int) -> Rated | None:
-    ranking, inputs = _usable(n, need)
-    check_bits = min(most_check_bits, _WANTED_CHECK_BITS)
-    if ranking is None or inputs <= check_bits:
+def _proven(n: int, need: Reliability) -> Rated | None:
+    """Its bound needs no list, and a list would need a longer CRC."""
+    (ranking, inputs), crc_bits = _usable(n, need), _crc_bits(need, ())
+    if ranking is None or inputs <= crc_bits:
         return None
-    code = ranking.code(inputs - check_bits, check_bits, _lists_for(check_bits - _LEAST_CHECK_BITS))
-    return Rated(PolarOuter(code), ranking.bound(inputs), Evidence.EXACT)
+    code = ranking.code(inputs - crc_bits, crc_bits, ())
+    return Rated(PolarOuter(code, need.check_bits), ranking.bound(inputs), Evidence.EXACT)
 
 
-def _lists_for(spare_check_bits: int) -> tuple[int, ...]:
-    """Each doubling of a list uses up one check bit."""
-    return tuple(size for size in _LISTS if size <= 1 << spare_check_bits)
+def _crc_bits(need: Reliability, lists: tuple[int, ...]) -> int:
+    """Noise passes c bits of CRC with the chance 2^-c on each path that is tried.
+
+    It may do so with half the allowed chance. The other half is for a word that elimination decodes.
+    """
+    return need.check_bits + 1 + sum(lists).bit_length()
 
 
 def _first_with_spare(spare: Callable[[int], int], start: int, stop: int) -> int:
@@ -292,11 +286,15 @@ def _can_simulate(n: int, need: Reliability) -> bool:
 
 def _for_list(n: int, dimension: int, need: Reliability) -> PolarCode | None:
     """The code of this size whose inputs and CRC are chosen for the list decoder."""
-    check_bits = max(math.ceil(-math.log2(need.error)) + _EXTRA_CHECK_BITS, _LEAST_CHECK_BITS)
-    inputs = dimension + check_bits
+    lists: tuple[int, ...] = _LISTS
+    while _crc_bits(need, lists) > _LONGEST_CRC:
+        lists = lists[:-1]
+    # A wrong word must also pass less often than Bob may err.
+    crc_bits = max(_crc_bits(need, lists), math.ceil(-math.log2(need.error)) + _EXTRA_CRC_BITS)
+    inputs = dimension + min(crc_bits, _LONGEST_CRC)
     best = min(rankings(n, need.bob, need.error, 0.5), key=lambda one: one.bound(inputs))
     return (
-        best.for_lists().code(dimension, check_bits, _lists_for(check_bits - _SAFE_CHECK_BITS))
+        best.for_lists().code(dimension, inputs - dimension, lists)
         if dimension > 0 and best.bound(inputs) < math.inf
         else None
     )
@@ -306,7 +304,7 @@ def _simulated(
     code_at: Callable[[int], PolarCode | None], places: range, stop: int, need: Reliability
 ) -> Rated | None:
     found = first_reliable(code_at, places, stop, need)
-    return found and Rated(PolarOuter(found[0]), found[1], Evidence.SAMPLED)
+    return found and Rated(PolarOuter(found[0], need.check_bits), found[1], Evidence.SAMPLED)
 
 
 @lru_cache(maxsize=256)
@@ -475,7 +473,7 @@ def count_errors(
 def first_reliable(
     code_at: Callable[[int], PolarCode | None], places: range, stop: int, need: Reliability
 ) -> tuple[PolarCode, float] | None:
-    """An early code on a ladder of ever safer ones, and a one-sided 95% limit on its error rate.
+    """An early code on a ladder of ever safer ones, and a limit on its error rate at the stated risk.
 
     Args:
         code_at: The ladder, which gives None where there is no code.
@@ -505,18 +503,17 @@ def first_reliable(
         if abs(excess[tried]) < math.log(2) or place in excess or min(place, tried) >= stop:
             break
 
-    words = math.ceil(_FINAL_WORDS / need.error)
-    for false_pass in _FALSE_PASSES:
+    errors = math.ceil(_FINAL_WORDS - _FINAL_WORDS_PER_NAT * math.log(need.risk))
+    most = Count(errors, math.ceil(errors / need.error))
+    for share in _RISK_SHARES:
         if place >= stop:
             break
         if (code := code_at(place)) is not None:
             # With this many errors the run cannot pass, so stopping there changes no verdict.
             update = part(need.update, _PILOTS_SHARE, 1)
-            count = count_errors(code, need.bob, Count(_FINAL_WORDS, words), final_rng, update)
-            if (
-                count.errors < _FINAL_WORDS
-                and (limit := count.upper_limit(false_pass)) <= need.error
-            ):
+            count = count_errors(code, need.bob, most, final_rng, update)
+            limit = count.upper_limit(share * need.risk)
+            if count.errors < most.errors and limit <= need.error:
                 return code, limit
         place += math.ceil(math.log(2) / fall)
     return None

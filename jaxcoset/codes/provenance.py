@@ -13,7 +13,7 @@ from jaxcoset.checks import real_number
 from jaxcoset.errors import InputError
 from jaxcoset.limits import DEFAULT_RISK, SAMPLED_RISK
 from jaxcoset.page import grounds_of, number
-from jaxcoset.symbols import Modulated, SymbolChannel, parsed_eve
+from jaxcoset.symbols import Modulated, SymbolChannel, parsed_eve, secrecy_capacity
 
 _BEHIND_FEC = (
     "The figures are for the whole link, {} chosen without regard to this layer's matrix, and {} bits "
@@ -85,8 +85,22 @@ def loose_limit_notes(
     ]
 
 
+def error_risk(provenance: dict[str, Any]) -> float:
+    """The chance that Bob's bound is false. A file that does not say had a simulation at 95%."""
+    is_simulated = provenance.get("error_evidence") == "sampled"
+    implied = SAMPLED_RISK if is_simulated else provenance.get("stated_risk", DEFAULT_RISK)
+    return provenance.get("error_risk", implied)
+
+
+def _risk(provenance: dict[str, Any]) -> Any:
+    implied = {"exact": 0, "sampled": SAMPLED_RISK}.get(
+        str(provenance.get("evidence")), DEFAULT_RISK
+    )
+    return provenance.get("risk", implied)
+
+
 def _grounds(provenance: dict[str, Any]) -> str | None:
-    evidence, risk = provenance.get("evidence"), provenance.get("risk", DEFAULT_RISK)
+    evidence, risk = provenance.get("evidence"), _risk(provenance)
     is_known = evidence in ("exact", "sampled", "ensemble") and isinstance(risk, int | float)
     return grounds_of(str(evidence), risk) if is_known and 0 <= risk <= 1 else None
 
@@ -94,6 +108,19 @@ def _grounds(provenance: dict[str, Any]) -> str | None:
 def _promise_sentence(bound: float, where: str, grounds: str) -> str:
     bits = number(bound, digits=3, round_up=True)
     return f"the design promises that Eve learns at most {bits} bits {where}: {grounds}"
+
+
+def excess_rate(provenance: dict[str, Any], rate: float) -> str | None:
+    """What to say of a rate above the secrecy capacity of the channels that the code was designed for."""
+    eves, bob = designed_for(provenance), None
+    with suppress(InputError, KeyError):
+        bob = parsed_eve("bob", str(provenance["bob"]))
+    # The default eps is k/n, which rounding must not put above itself.
+    if not eves or rate <= (room := secrecy_capacity(bob, eves)[0]) * (1 + 1e-9):
+        return None
+    return (
+        f"its rate, {rate:.3g}, is above the secrecy capacity that it was designed for, {room:.3g}"
+    )
 
 
 def is_corrector(provenance: dict[str, Any]) -> bool:
@@ -136,10 +163,14 @@ def assumptions(
 
 def corrector_assumption(eves: Sequence[Channel]) -> str:
     """What the raw bits must be like, for a code that was designed for these channels."""
-    eps = min(matching_erasures(eve).guess_eps for eve in eves)
     # The last digits of a float are the noise of the way from the user's min-entropy to flips.
-    least = float(f"{-math.log2(1 - eps / 2):.14g}")
+    least = float(f"{raw_min_entropy(eves):.14g}")
     return _AS_CORRECTOR.format(number(least, digits=8, round_up=True))
+
+
+def raw_min_entropy(eves: Sequence[Channel]) -> float:
+    """Of one raw bit that acts like the best of these channels."""
+    return -math.log2(1 - min(matching_erasures(eve).guess_eps for eve in eves) / 2)
 
 
 def recorded_promise(provenance: dict[str, Any], frame: tuple[int, int] | None) -> list[str]:
@@ -157,8 +188,7 @@ def recorded_promise(provenance: dict[str, Any], frame: tuple[int, int] | None) 
         promise = (
             f"the min-entropy of each word's message is at most {bits} bits short of its length"
         )
-    risks = {"exact": 0, "sampled": SAMPLED_RISK, "ensemble": provenance.get("risk", DEFAULT_RISK)}
-    risk = number(risks[provenance["evidence"]], digits=2, round_up=True)
+    risk = number(_risk(provenance), digits=2, round_up=True)
     sentences = [
         f"The design promises that {promise}: {grounds}.",
         f"So the risk that it is false is at most {risk}.",
@@ -167,10 +197,10 @@ def recorded_promise(provenance: dict[str, Any], frame: tuple[int, int] | None) 
     with suppress(InputError, KeyError, TypeError):
         bob = parsed_eve("bob", str(provenance["bob"]))
         error = real_number("error", provenance["error_bound"], 0, 1, closed=True)
-        stated_risk = real_number("risk", provenance.get("stated_risk", DEFAULT_RISK), 0, 1)
+        risk_for_bob = real_number("risk", error_risk(provenance), 0, 1, closed=True)
         sentences.append(
             f"Bob, on {bob}, loses or mistakes at most {number(error, digits=3, round_up=True)} of the "
-            f"words: {grounds_of(provenance['error_evidence'], stated_risk)}."
+            f"words: {grounds_of(provenance['error_evidence'], risk_for_bob)}."
         )
     if not eves:
         # Such a channel is known only by a text, which a file may have changed. It gets every condition.

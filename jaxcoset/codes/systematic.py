@@ -68,6 +68,15 @@ class SystematicForm:
         return self.read(words)[0]
 
     @cached_property
+    def light_weight(self) -> int:
+        """The least weight of a sum of one or two rows, which the minimum distance cannot pass."""
+        rows = self.redundancy.astype(np.float32)
+        weights = 1 + rows.sum(axis=1)
+        pairs = weights[:, None] + weights - 2 * rows @ rows.T
+        np.fill_diagonal(pairs, weights)
+        return int(pairs.min())
+
+    @cached_property
     def _checker(self) -> gf2.Multiplier:
         return gf2.Multiplier(self.checks().T)
 

@@ -258,6 +258,7 @@ class Solver(ABC):
         self, filled: Array, rounds: Array, memory: Any, *, has_ended: Array, failed: Array
     ) -> SolverState:
         """A failed run must not pass for a code."""
+        failed |= (self._n % 1 != 0) | (self._n <= self._kappa)  # a traced n cannot be refused
         q = jnp.where(failed, jnp.nan, self._box.q(filled))
         return SolverState(q, rounds, has_ended | failed | (rounds >= self._most_rounds), memory)
 

@@ -167,7 +167,7 @@ def request_record(request: Request) -> dict[str, Any]:
 
 def _provenance(request: Request, found: Promised, interrupted: bool) -> dict[str, Any]:
     searched = request.metric
-    if found.trace.values.size and not searched.from_weights:
+    if found.is_searched and not searched.from_weights:
         searched = CHI2 if request.uneven else request.problem(found.code.n).metric
     stated = {
         "promises_nothing": found.promise.bound >= found.code.k or None,
@@ -180,6 +180,8 @@ def _provenance(request: Request, found: Promised, interrupted: bool) -> dict[st
         "stated_risk": None if request.risk == DEFAULT_RISK else request.risk,
         "error_bound": found.outer and found.outer.error_bound,
         "error_evidence": found.outer and found.outer.evidence.value,
+        "error_risk": found.outer and request.risk * (found.outer.evidence != Evidence.EXACT),
+        "check_bits": found.outer and request.check_bits,
     }
     return (
         request_record(request)

@@ -1,6 +1,7 @@
 """The job of searching for a code of one size, and measuring the best that is found."""
 
 import math
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from typing import TYPE_CHECKING
@@ -55,11 +56,10 @@ class SearchAtLength:
         """The best code so far, measured in haste."""
         return self.measured(Sampling(_INTERRUPTED_SAMPLES, self._request.seed))
 
-    def measured(self, sampling: Sampling) -> Promised:
-        """The best code, with its promise."""
-        return promised(
-            self._request, self._problem, self._pool, self._units, sampling, self._trace
-        )
+    def measured(self, sampling: Sampling, share: float = 1) -> Promised:
+        """The best code, with a promise that takes this share of the risk."""
+        request = replace(self._request, risk=share * self._request.risk)
+        return promised(request, self._problem, self._pool, self._units, sampling, self._trace)
 
     def _descend(self, update: Update) -> None:
         from jaxcoset.designing.descent_method import Descent
@@ -162,6 +162,7 @@ def promised(
         evaluator.terms if from_weights else best.terms or None,
         trace if trace and trace.values.size else _trace_of(request, problem, pool, effort),
         generators=generators,
+        is_searched=True,
     )
 
 

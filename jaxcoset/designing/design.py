@@ -13,7 +13,7 @@ from typing import overload
 from jaxcoset import precise
 from jaxcoset.analysis import sums
 from jaxcoset.analysis.evaluators import Sampling
-from jaxcoset.channels import Channel, Channels, warn_if_by_position
+from jaxcoset.channels import Channel, Channels
 from jaxcoset.codes.coset import CosetCode
 from jaxcoset.codes.nested import Code, NestedCode
 from jaxcoset.codes.outer import Rated
@@ -25,9 +25,9 @@ from jaxcoset.designing.fitting import FitToPositions
 from jaxcoset.designing.promise import Promised
 from jaxcoset.designing.request import Request, check_size, checked_request
 from jaxcoset.designing.result import Design
-from jaxcoset.errors import DesignInterrupted, InputError
+from jaxcoset.errors import DesignInterrupted, DistanceMissed
 from jaxcoset.evidence import Evidence
-from jaxcoset.limits import DEFAULT_RISK, TABLE_DIMENSION, Size
+from jaxcoset.limits import DEFAULT_CHECK_BITS, DEFAULT_RISK, TABLE_DIMENSION, Size
 from jaxcoset.progress import Update, part, progress_bar
 from jaxcoset.roots import secant_estimate
 
@@ -37,7 +37,7 @@ _MOST_QUICK_DESIGNS, _MOST_DESIGNS = 16, 5
 # The effort of each design, so that all of them together take about as long as one.
 _EFFORT_SHARE = 0.25
 # A sampled bound must have this much to spare, so that fresh samples are likely to confirm it.
-_SAMPLED_MARGIN = Decimal("0.9")
+_SAMPLED_MARGIN = Decimal("0.8")
 _SCOUTING_EFFORT = 1 / 32
 
 
@@ -86,6 +86,7 @@ def design(
     fec: tuple[int, int] | None = ...,
     outer: str | None = ...,
     min_entropy_loss: float | None = ...,
+    check_bits: int = ...,
 ) -> Design[NestedCode]: ...
 
 
@@ -110,6 +111,7 @@ def design(
     min_entropy_loss: float | None = None,
     distance: int | None = None,
     start: CosetCode | None = None,
+    check_bits: int = DEFAULT_CHECK_BITS,
 ) -> Design:
     """Design a code that leaks as little as possible, or the shortest that leaks little enough.
 
@@ -133,8 +135,8 @@ def design(
             With `k`, the length is then found.
         bob: Bob's channel, if it has noise too. The code is then a `NestedCode`.
         error: The largest share of words that Bob may lose or get wrong.
-        risk: The largest share of random draws that may break the promise. A bound from samples has
-            a risk of 0.05, so if you state a lower one, a code that cannot be counted is drawn.
+        risk: The largest chance that a promise is false, over the draw of a code or over the samples
+            that measure it. Below the default, a code that cannot be counted is drawn, and not searched.
         fec: The bits sent and the information bits of a frame of your own linear FEC, in place of
             `n` and `bob`. A word is then the FEC's input, and `k` by default the most that fit.
         outer: With `bob`, the family that corrects his errors: "bch", "polar" or "random". The
@@ -142,9 +144,11 @@ def design(
         min_entropy_loss: A target in place of `leak`: the most bits by which the message's min-entropy
             may fall short of `k`. It needs a Bob with no noise, and independent noise for Eve.
         distance: A target in place of `leak`: the least minimum distance. With `k` the length is
-            found, and with `n` the most message bits.
+            found, and with `n` the most message bits. If it is missed, the `InputError` holds the
+            best design in its `found`.
         start: A code to improve, which gives the size if none is stated. The result is never worse. A
             code within 16 positions and 4 rows of the size is first shortened, punctured or extended.
+        check_bits: With `bob`, pure noise passes for a message with a chance of at most 2^-check_bits.
 
     Returns:
         The code, what is promised of it, and on what evidence. Print it for a table.
@@ -174,9 +178,9 @@ def design(
             min_entropy_loss=min_entropy_loss,
             distance=distance,
             start=start,
+            check_bits=check_bits,
             update=update,
         )
-    warn_if_by_position(request.eves, request.n)
     return design_for(request, progress)
 
 
@@ -199,9 +203,10 @@ def design_for(request: Request, progress: bool) -> Design:
     if (found.distance or 0) < (request.distance or 0):
         has_search = Size(found.code.n, found.code.kappa).has_search
         remedy = "raise effort, or" if has_search else "this size gets no search, so"
-        raise InputError(
+        raise DistanceMissed(
             f"the best [{found.code.n}, {found.code.k}] code that was found has the distance {found.distance}, "
-            f"though no bound forbids {request.distance}: {remedy} leave out n or k to have it found"
+            f"though no bound forbids {request.distance}: {remedy} leave out n or k to have it found",
+            found,
         )
     return found
 
@@ -275,7 +280,9 @@ class ShortestSearch:
         for index, kappa in enumerate(self._meeting(), 1):
             search, found = self._tried[kappa]
             if found.promise.evidence == Evidence.SAMPLED:
-                found = search.measured(Sampling(None, self._request.seed + index))
+                # Any of the tries may pass by chance, so together they may take the whole risk.
+                found = search.measured(Sampling(None, self._request.seed + index), 0.5**index)
+                found = found._replace(promise=found.promise._replace(risk=self._request.risk))
             if found.promise.bound <= self._leak:
                 return found
         self._job = self._draw()

@@ -3,6 +3,8 @@
 No search does better at great lengths.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxcoset import limits
@@ -28,7 +30,13 @@ class RandomDraw:
     """The job of drawing a code of length n, and checking it for light codewords."""
 
     def __init__(self, request: Request, n: int, outer: Rated | None = None) -> None:
-        self._request, self._n, self._outer = request, n, outer
+        # A stated leak is promised by the draw. Otherwise a sample may give a lower limit, and
+        # since the lower of the two is taken, each may be false with half the risk.
+        is_sampled = outer is None or n <= limits.SHORT_CODE_LENGTH
+        is_sampled &= request.leak is None and not (request.fec or request.uneven)
+        self._takes_samples = is_sampled and request.accepts_samples
+        self._request = replace(request, risk=request.risk / (1 + self._takes_samples))
+        self._risk, self._n, self._outer = request.risk, n, outer
         self._rng = _generator_for(request.seed, Size(n, n - request.k))
         self._candidate = self._drawn()
 
@@ -45,10 +53,10 @@ class RandomDraw:
             if not request.is_min_entropy:
                 least = evaluator.at(request.hardest_eps).loss.lower
             if least <= drawn.promise.bound:
-                # A stated leak or risk is promised by the draw, whose odds are better than a sample's.
-                takes_samples = request.leak is None and request.accepts_samples
-                can_replace = takes_samples or measured.evidence == Evidence.EXACT
+                can_replace = self._takes_samples or measured.evidence == Evidence.EXACT
                 promise = min(drawn.promise, measured) if can_replace else drawn.promise
+                if self._takes_samples and promise.risk:
+                    promise = promise._replace(risk=self._risk)
                 return drawn._replace(promise=promise, evaluator=evaluator)
             self._candidate = self._drawn()
         raise RuntimeError(f"{_MOST_DRAWS} random codes in a row failed their check")
@@ -93,7 +101,9 @@ def _generator_for(seed: int, size: Size) -> np.random.Generator:
 
 def _plain_draw(size: Size, rng: np.random.Generator) -> gf2.Bits:
     """The small side of a uniformly random code."""
-    return gf2.random_basis(size.dimension, size.n, rng)[0]
+    basis = gf2.random_basis(size.dimension, size.n, rng)[0]
+    # Reversed, an echelon form is the basis that `plain_code` wants of H.
+    return basis[::-1, ::-1] if size.parity_side else basis
 
 
 def _nested_draw(outer: OuterCode, k: int, rng: np.random.Generator) -> NestedCode:

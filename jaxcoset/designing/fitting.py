@@ -56,7 +56,7 @@ class FitToPositions:
         assert self._best is not None
         chi2, code, strategy = self._best
         promise = Promise(most_loss(chi2.upper), Evidence.EXACT)
-        return Promised(code, strategy, promise, trace=trace_of(self._records))
+        return Promised(code, strategy, promise, trace=trace_of(self._records), is_searched=True)
 
     def _keep(self, code: CosetCode, strategy: str, share: float) -> None:
         chi2 = chi2_on(code, self._eve)

@@ -204,7 +204,8 @@ def _need_of(request: Request, update: Update = ignore) -> Reliability:
     assert request.bob is not None
     assert request.error is not None
     return Reliability(
-        request.bob, request.k, request.error, request.risk, request.effort, request.seed, update
+        *(request.bob, request.k, request.error, request.risk, request.check_bits),
+        *(request.effort, request.seed, update),
     )
 
 

@@ -12,6 +12,7 @@ from jaxcoset.algebra import ensemble
 from jaxcoset.analysis import bounds, sums
 from jaxcoset.analysis.evaluators import Evaluator, PlainEvaluator
 from jaxcoset.analysis.guarantee import Guarantee, enumerator_guarantee, guarantee
+from jaxcoset.analysis.report import leak_of
 from jaxcoset.analysis.sums import Terms
 from jaxcoset.channels import hears_nothing, matching_erasures
 from jaxcoset.codes.nested import Code
@@ -62,6 +63,7 @@ class Promised(NamedTuple):
     trace: Trace = trace_of([])
     outer: Rated | None = None
     generators: tuple[tuple[int, ...], ...] = ()  # of the group of its small side
+    is_searched: bool = False  # and not only drawn
 
 
 def promise_of_draw(request: Request, n: int, kappa: int, *, is_uniform: bool) -> Promise:
@@ -140,6 +142,9 @@ def measured_promise(
     size, eps = request.problem(evaluator.code.n), request.hardest_eps
     if request.is_min_entropy and isinstance(evaluator, PlainEvaluator):
         return min_entropy_promise(request, size.n, evaluator.terms)
+    if request.metric is EQUIVOCATION_LOSS and request.is_counted_on_flips(evaluator.code):
+        losses = (leak_of(evaluator, eve).loss.upper for eve in request.eves)
+        return Promise(max(losses), Evidence.EXACT)
     if loss_terms is not None:
         return Promise(sums.leak_value(EQUIVOCATION_LOSS, size, eps, loss_terms), Evidence.EXACT)
     # A stated leak is worth the exact loss wherever there is one, since it may save a bit of length.
@@ -152,7 +157,7 @@ def measured_promise(
         and not is_worth_counting
     ):
         return Promise(sums.proven_limits(size, evaluator.terms, eps)[0].upper, Evidence.EXACT)
-    loss = evaluator.at(eps).loss
+    loss = evaluator.at(eps, request.risk).loss
     if loss.is_proven:
         return Promise(loss.upper, Evidence.EXACT)
-    return Promise(loss.upper, Evidence.SAMPLED, limits.SAMPLED_RISK)
+    return Promise(loss.upper, Evidence.SAMPLED, request.risk)

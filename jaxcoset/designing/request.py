@@ -6,6 +6,7 @@ from typing import Any
 
 from jaxcoset import checks, limits
 from jaxcoset.channels import (
+    BinarySymmetric,
     Channel,
     Erasure,
     check_uncertain,
@@ -44,7 +45,7 @@ class Request:
     effort: float
     seed: int
     risk: float
-    accepts_samples: bool  # whether a bound from samples is sure enough for the stated risk
+    check_bits: int
     fec: tuple[int, int] | None
     outer: str | None
     is_distance: bool = False  # whether light words rank the codes, and not the metric
@@ -56,6 +57,16 @@ class Request:
     @property
     def metric_name(self) -> str:
         return "distance" if self.is_distance else self.metric.name
+
+    @property
+    def accepts_samples(self) -> bool:
+        """Whether a limit from samples can be sure enough for the stated risk."""
+        return not self.is_min_entropy and self.risk >= limits.DEFAULT_RISK
+
+    def is_counted_on_flips(self, code: Any) -> bool:
+        """Whether a code's loss is exact on each of Eve's channels, all of which flip bits."""
+        are_flips = all(isinstance(eve, BinarySymmetric) for eve in self.eves)
+        return are_flips and code.n - code.kappa <= limits.SYNDROME_BITS
 
     @property
     def is_on_erasures(self) -> bool:
@@ -115,6 +126,7 @@ def checked_request(
     min_entropy_loss: Any = None,
     distance: Any = None,
     start: Any = None,
+    check_bits: Any = limits.DEFAULT_CHECK_BITS,
     update: Update = ignore,
 ) -> Request:
     """Build a request from a user's arguments."""
@@ -182,8 +194,7 @@ def checked_request(
         effort=checks.real_number("effort", effort, 0, limits.EFFORT),
         seed=checks.seed(seed),
         risk=checks.real_number("risk", risk, 0, 1),
-        accepts_samples=not is_min_entropy
-        and (isinstance(risk, limits.UnstatedRisk) or risk >= limits.SAMPLED_RISK),
+        check_bits=checks.whole_number("check_bits", check_bits, 0, limits.MOST_CHECK_BITS),
         fec=fec,
         outer=None if outer is None else checks.one_of("outer", outer, OUTER_FAMILIES),
         is_distance=is_distance,
@@ -199,6 +210,11 @@ def checked_request(
             check_whole_symbols(channel, fec[0])
         else:
             check_uncertain(channel)
+    if eps is not None and len(request.eves) == request.n and request.n > 2:
+        raise InputError(
+            f"eps has {request.n} values, one for each position. If that is what they are, use UnevenErasure, "
+            "as in --eve erasure:0.2,0.3,0.4. If they are channels that Eve may have, list them in eve"
+        )
     _check_uneven(request)
     _check_bob(request)
     prepare(request.eves, update)
@@ -309,6 +325,10 @@ def _check_bob(request: Request) -> None:
     if bob is None:
         if request.outer is not None:
             raise InputError("outer is the code that corrects Bob's errors: give bob and error too")
+        if request.check_bits != limits.DEFAULT_CHECK_BITS:
+            raise InputError(
+                "only a code that corrects errors has check_bits: give bob and error too"
+            )
         return
     if request.method in GRADIENT_METHODS:
         raise InputError(f'method "{request.method}" designs no nested code: use the search')

@@ -9,11 +9,11 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from jaxcoset import limits, precise
 from jaxcoset.analysis import sums
-from jaxcoset.analysis.averages import which_random_codes
+from jaxcoset.analysis.averages import is_mean_exact, which_random_codes
 from jaxcoset.analysis.distance import forbidden_by
 from jaxcoset.analysis.evaluators import Evaluator, Sampling, evaluator_of
 from jaxcoset.analysis.report import Report, leak_of, metric_of, report_of
-from jaxcoset.baselines import random_values
+from jaxcoset.baselines import random_codes, random_values
 from jaxcoset.channels import (
     BinarySymmetric,
     Channel,
@@ -23,7 +23,7 @@ from jaxcoset.channels import (
     matching_erasures,
 )
 from jaxcoset.codes.nested import Code, NestedCode, frame_of, outer_of
-from jaxcoset.codes.provenance import assumptions, corrector_assumption, is_corrector
+from jaxcoset.codes.provenance import assumptions, corrector_assumption, error_risk, is_corrector
 from jaxcoset.comparing.distances import distance_entry
 from jaxcoset.compatibility import Picklable
 from jaxcoset.designing.promise import Trace
@@ -67,19 +67,19 @@ class Design(Shown, Picklable, Generic[Made]):
         value_evidence: How well `value` is known. If only limits are known, it is the upper one.
         lower_bound: No code of this size has a lower metric.
         random_mean: The metric's mean over random codes: those with distinct nonzero columns if
-            min(k, kappa) is at most 20 (10 for the loss), and else all codes. For the loss on a
-            channel other than erasures, a bound on that mean. It is NaN with `bob` or `fec`.
+            min(k, kappa) is at most 20 (10 for the loss), and else all codes. If
+            `random_mean_is_bound`, it is an upper bound on that mean. It is NaN with `bob` or `fec`.
         optimal: True only where it is proven that no code of this size is better.
         loss_bound: The equivocation loss of a word is at most this many bits, on each channel.
         evidence: For `loss_bound`: "exact", "sampled" or "ensemble".
-        risk: The share of random draws like this one that may leak more. It is 0 if the bound is
-            proven for this code, and 0.05 if it is sampled.
+        risk: The chance that `loss_bound` is false, over the draw or the samples. It is at most the
+            risk that was asked for, and 0 if the bound is proven for this code.
         shortest_possible: No code that meets the stated leak is shorter. It takes next to no
             account of Bob's errors. None without `leak`.
         bob: Bob's channel, or None.
         outer: The family of the outer code: "bch", "polar" or "random". None without `bob`.
         error_bound: Bob loses or mistakes at most this share of the words. None without `bob`.
-        error_evidence: For `error_bound`: "exact", "sampled", or "ensemble" at the risk that was
+        error_evidence: For `error_bound`: "exact", or else "sampled" or "ensemble" at the risk that was
             asked for. None without `bob`.
         ideal_length: An estimate of the length with an ideal outer code. None without `bob` and `leak`.
         min_entropy_loss_bound: The min-entropy of a message is at most this many bits short of k. It
@@ -130,6 +130,11 @@ class Design(Shown, Picklable, Generic[Made]):
         """Every figure of the code on Eve's channels. It is measured on first use."""
         eves = each_of(self.eve)
         return report_of(self._evaluated(), eves, (len(eves),) if len(eves) > 1 else ())
+
+    @property
+    def random_mean_is_bound(self) -> bool:
+        """Whether `random_mean` is only an upper bound, as for the loss on any channel but erasures."""
+        return not is_mean_exact(self.metric, each_of(self.eve))
 
     @property
     def lightest_words(self) -> int | None:
@@ -207,7 +212,7 @@ def _what_was_searched(found: Design) -> Page:
     """Say so if the search was not the one that the request suggests."""
     size, asked = Size(found.code.n, found.code.kappa), found.code.provenance
     page: Page = []
-    if not size.has_search and found.trace.values.size:
+    if not size.has_search and (found.distance or found.trace.values.size):
         among = "some cyclic codes and " * bool(found.distance) + "a few random draws"
         page.append(
             f"This size gets no search, which needs n of at most {limits.SHORT_CODE_LENGTH}, or k or "
@@ -218,6 +223,8 @@ def _what_was_searched(found: Design) -> Page:
             f"It was chosen for its {LABELS[searched]}, since the {LABELS[found.metric]} can be "
             f"minimised only on independent erasures, and if k or kappa is at most {limits.SUBSPACES_DIMENSION}."
         )
+    elif found.random_mean_is_bound and found.trace.values.size:
+        page.append("It was chosen for its loss on the erasure channel that has the same chi2.")
     if asked.get("strategy") == "for the mean rate":
         page.append(
             "It is the design for the mean rate of erasures, and was not fitted to their positions."
@@ -318,10 +325,11 @@ def _answers(found: Design) -> list[list[str]]:
     if found.error_bound is not None and found.error_evidence is not None:
         share = number(found.error_bound, digits=3, round_up=True)
         outer = f", {outer_of(found.code).in_words()}" if isinstance(found.code, NestedCode) else ""
-        grounds = (
-            f"Bob, on {found.bob}{outer}: {grounds_of(found.error_evidence, _stated_risk(found))}"
-        )
-        rows.append(["error rate", f"at most {share}", grounds])
+        grounds = grounds_of(found.error_evidence, error_risk(asked))
+        rows.append(["error rate", f"at most {share}", f"Bob, on {found.bob}{outer}: {grounds}"])
+    if "check_bits" in asked:
+        passing = "the chance that pure noise passes for a message, which is proven"
+        rows.append(["false pass", f"at most 2^-{asked['check_bits']}", passing])
     return rows
 
 
@@ -358,9 +366,7 @@ def _comparison(found: Design) -> Table:
     digits = 10 if found.value_evidence == Evidence.EXACT else 4
     rows = [["this code", figure(found.value, found.log2_value, digits, found.value_evidence), how]]
     has_positions = is_uneven(each_of(found.eve)[0])
-    if metric.from_weights and size.dimension <= _QUICK_RANDOM_DIMENSION and not has_positions:
-        rates = tuple(metric.eps_of(matching_erasures(eve)) for eve in each_of(found.eve))
-        values = random_values(Problem(size.n, size.kappa, rates, metric), _RANDOM_CODES, 0)
+    if values := _of_random_codes(found):
         median = sorted(values)[_RANDOM_CODES // 2]
         beside = f"{_beside(precise.log2(median) - found.log2_value)}; the median of {_RANDOM_CODES} that were drawn"
         rows.append(["a random code", number(float(median), precise.log2(median)), beside])
@@ -370,10 +376,29 @@ def _comparison(found: Design) -> Table:
         beside = "a tie" if is_tie else _beside(math.log2(published["best"] / found.value))
         rows.append(["best in Hunn and Harrison", number(published["best"]), beside])
     which = "codes of this size" if has_positions else which_random_codes(metric, size)
-    mean = number(found.random_mean, found.log2_random_mean)
-    rows.append(["mean of random codes", mean, f"over all {which}"])
+    is_bound = found.random_mean_is_bound
+    mean = "at most " * is_bound + number(
+        found.random_mean, found.log2_random_mean, 4 if is_bound else 10, round_up=is_bound
+    )
+    rows.append(["mean of random codes", mean, "only a bound, " * is_bound + f"over all {which}"])
     least = number(found.lower_bound, found.log2_lower_bound, round_down=True)
     return Table([*rows, ["lower bound", least, "no code can do better"]])
+
+
+def _of_random_codes(found: Design) -> list[Decimal]:
+    """The exact metric of some random codes, where that is quick."""
+    size, metric, eves = (
+        Size(found.code.n, found.code.kappa),
+        METRICS[found.metric],
+        each_of(found.eve),
+    )
+    if metric.from_weights and size.dimension <= _QUICK_RANDOM_DIMENSION and not is_uneven(eves[0]):
+        rates = tuple(metric.eps_of(matching_erasures(eve)) for eve in eves)
+        return list(random_values(Problem(size.n, size.kappa, rates, metric), _RANDOM_CODES, 0))
+    if isinstance(found.eve, BinarySymmetric) and size.k <= _QUICK_RANDOM_DIMENSION:
+        codes = random_codes(size.n, size.kappa, _RANDOM_CODES)
+        return [leak_of(evaluator_of(one, Sampling()), found.eve).loss.value for one in codes]
+    return []
 
 
 def _beside(bits: float) -> str:

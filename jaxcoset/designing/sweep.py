@@ -107,10 +107,13 @@ def folder_for(requests: dict[Size, Request], path: Any, fixed: str) -> Folder |
 
 def sweep_of(requests: dict[Size, Request], folder: Folder | None, progress: bool) -> Sweep:
     """Carry out a checked sweep."""
+    from jaxcoset.devices import failing_together
+
     job = SweepJob(requests, folder)
     with progress_bar(progress, "Sweeping") as update, one_blas_thread:
         try:
-            job.run(part(update, 0, _SEARCHING_SHARE))
+            with failing_together():
+                job.run(part(update, 0, _SEARCHING_SHARE))
             return job.result(part(update, _SEARCHING_SHARE, 1), interrupted=False)
         except KeyboardInterrupt:
             raise DesignInterrupted(job.result(update, interrupted=True)) from None
@@ -183,8 +186,7 @@ class SweepJob:
     def _save(self) -> None:
         if self._folder is None:
             return
-        if not self._folder.path.exists():
-            self._folder.note_spent(self._name, {})
+        self._folder.claim()
         for size, pool in self._pools.items():
             if pool.leaders and pool.best.terms != self._offered.get(size):
                 self._offer(self._folder, size)

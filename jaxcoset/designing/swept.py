@@ -1,5 +1,7 @@
 """The result of a sweep, and its table in each format."""
 
+import csv
+import io
 import math
 from dataclasses import dataclass, field
 
@@ -39,7 +41,8 @@ class Sweep(Shown):
         """
         rows, header = self._table()
         if checks.one_of("format", format, list(TABLE_FORMATS.values())) == "csv":
-            return "".join(",".join(row) + "\n" for row in (header, *rows))
+            csv.writer(text := io.StringIO(), lineterminator="\n").writerows((header, *rows))
+            return text.getvalue()
         if format == "markdown":
             lines = (header, ["---"] * len(header), *rows)
             return "".join(f"| {' | '.join(row)} |\n" for row in lines)
@@ -81,6 +84,8 @@ def _distance_row(one: Design) -> list[str]:
 def _leak_row(one: Design) -> list[str]:
     eves = one.code.provenance["eve"]
     mean = "" if math.isnan(one.log2_random_mean) else number(one.random_mean, one.log2_random_mean)
+    if mean and one.random_mean_is_bound:
+        mean = f"at most {number(one.random_mean, one.log2_random_mean, 4, round_up=True)}"
     return [
         *map(str, (one.code.n, one.code.k, one.code.kappa)),
         " or ".join(eves),

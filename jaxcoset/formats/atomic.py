@@ -3,30 +3,24 @@
 import os
 import re
 import secrets
-import shutil
-import signal
-import threading
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from types import FrameType
 from typing import BinaryIO
 
 from jaxcoset.errors import InputError
 
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/\d+(?:/task/\d+)?)/fd/(\d+)")
 _MOST_LINKS = 40
-_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_ACLS = ("system.posix_acl_access", "system.nfs4_acl")
 
 
 def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
     """Write beside the target and rename, so that a crash or a signal leaves the old file whole."""
     try:
-        if is_stream(path):
-            with open_stream(path) as stream:
-                stream.writelines(chunks)
-        else:
-            _replace(Path(os.path.realpath(path)), chunks)
+        with open_stream(path) if is_stream(path) else replacing(path) as file:
+            file.writelines(chunks)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from error
 
@@ -54,39 +48,38 @@ def _descriptor_of(path: Path) -> int | None:
     return None
 
 
-def _replace(target: Path, chunks: Iterable[bytes]) -> None:
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file beside the target, which takes its place if the block ends with no error."""
+    target = Path(os.path.realpath(path))
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     # It must never be open to more readers than the target is.
     mode = 0o600 if target.exists() else 0o666
-    with _removed_afterwards(partial):
+    try:
         with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            file.writelines(chunks)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
-            with suppress(OSError, AttributeError):
-                os.chown(partial, -1, target.stat().st_gid)
-            shutil.copymode(target, partial)
+            _copy_access(target, partial)
         os.replace(partial, target)
-
-
-@contextmanager
-def _removed_afterwards(partial: Path) -> Iterator[None]:
-    """Also when a signal ends the process, which runs no `finally`."""
-
-    def remove_and_end(number: int, frame: FrameType | None) -> None:
-        partial.unlink(missing_ok=True)
-        signal.signal(number, signal.SIG_DFL)
-        signal.raise_signal(number)
-
-    is_main = threading.current_thread() is threading.main_thread()
-    caught = [one for one in _ENDING_SIGNALS if is_main and signal.getsignal(one) == signal.SIG_DFL]
-    for number in caught:
-        signal.signal(number, remove_and_end)
-    try:
-        yield
     finally:
-        if os.path.exists(partial):
-            partial.unlink()
-        for number in caught:
-            signal.signal(number, signal.SIG_DFL)
+        partial.unlink(missing_ok=True)
+
+
+def _copy_access(target: Path, partial: Path) -> None:
+    """Under an access control list, the group's bits of a mode are only a mask, and not the group's rights."""
+    status, lists = target.stat(), {}
+    for owner in ((-1, status.st_gid), (status.st_uid, -1)):
+        with suppress(OSError, AttributeError):
+            os.chown(partial, *owner)
+    with suppress(OSError, AttributeError):
+        lists = {name: os.getxattr(target, name) for name in os.listxattr(target) if name in _ACLS}
+        os.removexattr(partial, _ACLS[0])  # which it may have inherited from its folder
+    mode = stat.S_IMODE(status.st_mode)
+    if partial.stat().st_gid != status.st_gid:
+        # The rights of the old group must not go to another.
+        mode, lists = mode & 0o700 if lists else mode & 0o707 | (mode & 0o007) << 3, {}
+    for name, value in lists.items():
+        os.setxattr(partial, name, value)
+    os.chmod(partial, mode)

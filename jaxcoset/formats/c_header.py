@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcoset.algebra import gf2
-from jaxcoset.codes.coset import defining_matrix
+from jaxcoset.codes.coset import CosetCode, defining_matrix
+from jaxcoset.codes.health import refused_run
 from jaxcoset.codes.layers import credible_provenance
 from jaxcoset.codes.nested import (
     Code,
@@ -33,8 +34,10 @@ from jaxcoset.formats import c_polar
 _LONGEST_CODE = 16384
 _LONGEST_PREFIX = 40
 _FRAME_BYTES = 128  # beside its arrays, for the saved registers and the padding of a call
-_HEADER = Template("""\
-/* A secrecy code for the wiretap channel, written by jaxcoset.
+FIRST_WORDS = "/* A secrecy code for the wiretap channel, written by jaxcoset."
+_HEADER = Template(
+    FIRST_WORDS
+    + """
  *
  * Bits are packed into bytes, the first bit highest. Spare bits are ignored in
  * an input and zero in an output, and an output may overlap an input. No branch
@@ -146,7 +149,7 @@ $encode
         word[i] = sum[i];
 }
 
-/* Corrects no errors. Returns 1 if the word shows some, which only a nested code's can, and else 0. */
+$health/* $decode_does */
 static inline int ${prefix}_decode(const uint8_t *word, uint8_t *message)
 {
     uint8_t found[${PREFIX}_MESSAGE_BYTES] = {0};
@@ -160,7 +163,7 @@ $receive
 /* Returns 0 if the test vector encodes and decodes as it does in jaxcoset. */
 static inline int ${prefix}_self_test(void)
 {
-    uint8_t word[${PREFIX}_WORD_BYTES], message[${PREFIX}_MESSAGE_BYTES];
+    uint8_t word[${PREFIX}_WORD_BYTES], message[${PREFIX}_MESSAGE_BYTES] = {0};
     int failed;
     ${prefix}_encode(${prefix}_test_message, ${prefix}_test_random, word);
     failed = ${prefix}_decode(word, message);
@@ -172,7 +175,8 @@ static inline int ${prefix}_self_test(void)
 }
 
 #endif
-""")
+"""
+)
 
 
 _POLAR_TABLES = Template("""
@@ -184,6 +188,33 @@ static const JAXCOSET_TABLE uint8_t ${prefix}_unsent[] = {
 $unsent
 };
 """)
+
+
+_HEALTH = Template("""\
+#define ${PREFIX}_STUCK_RUN $run
+
+/* Returns 1 if `count` raw bits hold a run of ${PREFIX}_STUCK_RUN equal ones, which a sound source gives
+ * with a chance below 2^-64. A run can span words, so pass several at once before you use their output. */
+static inline int ${prefix}_is_stuck(const uint8_t *raw, size_t count)
+{
+    uint32_t run = 0, stuck = 0;
+    for (size_t place = 1; place < count; place++) {
+        volatile uint32_t same = (uint32_t)(${prefix}_bit(raw, place) ^ ${prefix}_bit(raw, place - 1)) - 1u;
+        run = (run + 1) & same;
+        stuck |= ((uint32_t)${PREFIX}_STUCK_RUN - 2 - run) >> 31;
+    }
+    return (int)stuck;
+}
+
+""")
+_DECODE_DOES = "Corrects no errors. Returns 1 if the word shows some, which only a nested code's can, and else 0."
+_CORRECTOR_DOES = (
+    "Returns 1, and leaves the message as it was, if the word holds such a run. Otherwise 0."
+)
+_CHECK_HEALTH = """
+    failed = (unsigned)${prefix}_is_stuck(word, ${PREFIX}_WORD_BITS);
+    for (size_t i = 0; i < ${PREFIX}_MESSAGE_BYTES; i++)
+        found[i] ^= (uint8_t)((found[i] ^ message[i]) & (0u - failed));"""
 
 
 class _Routines(NamedTuple):
@@ -255,13 +286,17 @@ def format_header(code: Code, name: str) -> bytes:
         if code.frame is not None:
             use = f"A word is the input of a linear FEC that sends {code.frame[0]} bits for it, and no more."
 
+    is_transposed = routines is _FROM_CHECKS
+    if run := refused_run(code.provenance) if isinstance(code, CosetCode) else None:
+        routines = routines._replace(decode=routines.decode + _CHECK_HEALTH)
+
     pivots = gf2.echelon(matrix).pivots
     inverse = gf2.inverse(matrix[:, pivots])
     test = gf2.random_bits((code.k + code.kappa,), np.random.default_rng(0))
     message, random = np.split(test, [code.k])
     tables: dict[str, NDArray] = {
-        "matrix": matrix.T if routines is _FROM_CHECKS else matrix,
-        "inverse": inverse.T if routines is _FROM_CHECKS else inverse,
+        "matrix": matrix.T if is_transposed else matrix,
+        "inverse": inverse.T if is_transposed else inverse,
         "pivots": np.isin(np.arange(code.n), pivots),
         "test_message": message,
         "test_random": random,
@@ -283,11 +318,14 @@ def format_header(code: Code, name: str) -> bytes:
         memory += (
             f", or {stack_bytes + c_polar.stack_bytes(polar) + _FRAME_BYTES} for {prefix}_receive"
         )
+    provenance, lack = credible_provenance(code), header_lack(code)
+    if lack:
+        provenance.pop("error_bound", None)
     statements = [
         f"{memory}, and allocates nothing.",
-        " ".join(recorded_promise(credible_provenance(code), frame_of(code))),
+        " ".join(recorded_promise(provenance, frame_of(code))),
         use,
-        *(f"Take care: {note}." for note in header_notes(code)),
+        *[f"Nothing is promised of Bob's error rate: {lack}."] * bool(lack),
     ]
     return _HEADER.substitute(
         names,
@@ -300,6 +338,8 @@ def format_header(code: Code, name: str) -> bytes:
             for one in statements
         ),
         receive=receive,
+        health=_HEALTH.substitute(names, run=run) if run else "",
+        decode_does=_CORRECTOR_DOES if run else _DECODE_DOES,
         test_receive=f" | {prefix}_test_receive()" * bool(polar),
         n=code.n,
         k=code.k,
@@ -309,22 +349,15 @@ def format_header(code: Code, name: str) -> bytes:
     ).encode()
 
 
-def header_notes(code: Code) -> list[str]:
-    """What to say where the header cannot correct Bob's errors as well as the design promises."""
+def header_lack(code: Code) -> str | None:
+    """Why the header cannot correct Bob's errors as well as Python does, if it cannot."""
     if not isinstance(code, NestedCode):
-        return []
+        return None
     if (polar := _polar_code(code)) is None:
-        return [
-            f"the header detects errors but corrects none, since the outer code is {outer_of(code).family}: "
-            "for a receive function, design the link again with --outer polar"
-        ]
+        return f"the header detects errors but corrects none, since the outer code is {outer_of(code).family}"
     if polar.lists and code.provenance.get("error_evidence") != "exact":
-        return [
-            "the design's error bound needs a list decoder, which the header's receive function lacks, so it "
-            "loses more words than that: design the link again with --effort 0.01, which proves the bound "
-            "without a list"
-        ]
-    return []
+        return "the design's error bound needs a list decoder, which the header lacks"
+    return None
 
 
 def _polar_code(code: Code) -> PolarCode | None:

@@ -100,7 +100,11 @@ static inline int ${prefix}_receive(const int8_t *llrs, uint8_t *message)
     uint8_t bits[(${PREFIX}_MOTHER_BITS + 7) / 8] = {0}, word[${PREFIX}_WORD_BYTES] = {0};
     const uint32_t factor = ${prefix}_factor_for(llrs);
     uint64_t crc = 0;
-    int32_t heard = 0;
+    int32_t heard = 0, negative = 0, zero = 0;
+    for (size_t i = 0; i < ${PREFIX}_WORD_BITS; i++) {
+        negative |= ${prefix}_less(llrs[i], 0);
+        zero |= ${prefix}_less(llrs[i], 1);
+    }
     for (size_t place = 0; place < ${PREFIX}_MOTHER_BITS; place++)
         tree[${PREFIX}_MOTHER_BITS + place] = ${prefix}_table_bit(${prefix}_unsent, place) ? $unsent_llr : 0;
     for (size_t i = 0, place = 0; i < ${PREFIX}_WORD_BITS; place = (place + 1) % ${PREFIX}_MOTHER_BITS)
@@ -140,8 +144,9 @@ static inline int ${prefix}_receive(const int8_t *llrs, uint8_t *message)
         if (!${prefix}_table_bit(${prefix}_unsent, place))
             ${prefix}_flip(word, i++, ${prefix}_bit(bits, place));
     (void)${prefix}_decode(word, message);
-    /* Ties decode as zeros, which pass any CRC, so a word with too few nonzero LLRs fails too. */
-    return (int)((0 - crc) >> 63) | (${prefix}_less(heard, $fewest_heard) & 1);
+    /* Ties decode as zeros, which pass any CRC, so a word with too few nonzero LLRs fails too.
+     * So does one with zeros and no negative number, which is bits or probabilities, and not LLRs. */
+    return (int)((0 - crc) >> 63) | ((${prefix}_less(heard, $fewest_heard) | (zero & ~negative)) & 1);
 }
 
 /* Returns 0 if the test word is received with one weak error, and is not with no signal. */
@@ -149,7 +154,7 @@ static inline int ${prefix}_test_receive(void)
 {
     int8_t llrs[${PREFIX}_WORD_BITS] = {0};
     uint8_t message[${PREFIX}_MESSAGE_BYTES];
-    int failed = ${prefix}_receive(llrs, message) != $silence_fails;
+    int failed = ${prefix}_receive(llrs, message) != 1;
     for (size_t i = 0; i < ${PREFIX}_WORD_BITS; i++)
         llrs[i] = ${prefix}_bit(${prefix}_test_word, i) ? -100 : 100;
     llrs[${PREFIX}_WORD_BITS - 1] = (int8_t)(llrs[${PREFIX}_WORD_BITS - 1] / -4);
@@ -179,8 +184,7 @@ def polar_decoder(code: PolarCode, names: dict[str, str]) -> str:
         unsent_llr=code.matching.unsent_llr,
         crc=hex(code.crc),
         crc_bits=polynomials.degree(code.crc),
-        fewest_heard=code.dimension - 1,
-        silence_fails=int(code.dimension > 1),
+        fewest_heard=len(code.information) - 1,
     )
 
 

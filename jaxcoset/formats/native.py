@@ -14,9 +14,10 @@ from jaxcoset.codes.coset import CosetCode, as_layer, defining_matrix
 from jaxcoset.codes.nested import FAMILIES, Code, NestedCode, inside, stated_outer
 from jaxcoset.codes.outer import OuterCode
 from jaxcoset.errors import InputError
+from jaxcoset.limits import MOST_CHECK_BITS
 
 FORMAT = "jaxcoset-code"
-VERSION = 3  # the latest
+VERSION = 4  # the latest
 _SIDES = ("generator", "parity_check")
 _PLAIN_KEYS, _NESTED_KEYS = ("side", "rows", "frame"), ("base_rows", "message_rows", "outer")
 _CHECKED_KEYS = ("n", "k", "kappa", *_PLAIN_KEYS, *_NESTED_KEYS)
@@ -31,7 +32,7 @@ def is_native(text: str) -> bool:
 def record_of(code: Code) -> dict[str, Any]:
     """The JSON object of a code, in the earliest version that can hold it."""
     if isinstance(code, NestedCode):
-        body = {
+        body: dict[str, Any] = {
             "k": code.k,
             "base_rows": _hexadecimal(code.base_generator),
             "message_rows": _hexadecimal(code.message_generator),
@@ -39,6 +40,8 @@ def record_of(code: Code) -> dict[str, Any]:
         if (outer := stated_outer(code)) is not None:
             body["outer"] = {"family": outer.family, **outer.record()}
         version = 2 if outer is None else outer.format_version
+        if outer is not None and outer.check_bits is not None:
+            body["outer"]["check_bits"], version = outer.check_bits, 4
     else:
         matrix, is_check = defining_matrix(code)
         body = {"side": _SIDES[is_check], "rows": _hexadecimal(matrix)}
@@ -56,7 +59,7 @@ def _checksum(record: dict[str, Any]) -> str:
     return hashlib.sha256(canonical.encode()).hexdigest()
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
         raise InputError(f"it has the key {repeated[0][:30]!r} twice: keep the right one")
     return dict(pairs)
@@ -78,7 +81,7 @@ def format_native(code: Code) -> bytes:
 def read_native(text: str) -> Code:
     """The code of a native file."""
     try:
-        record = json.loads(text, object_pairs_hook=_without_repeats)
+        record = json.loads(text, object_pairs_hook=without_repeats)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -105,9 +108,11 @@ def code_of(record: dict[str, Any]) -> Code:
     provenance = record.get("provenance", {})
     if not isinstance(provenance, dict):
         raise InputError('"provenance" must be a JSON object')
-    if version == 3 and not record.keys() & {"outer", "frame"}:
-        raise InputError('a file of version 3 has "outer" or "frame", and this one has lost it')
-    is_nested = version == 2 or (version == 3 and "outer" in record)
+    if version >= 3 and not record.keys() & {"outer", "frame"}:
+        raise InputError(
+            f'a file of version {version} has "outer" or "frame", and this one has lost it'
+        )
+    is_nested = version == 2 or (version >= 3 and "outer" in record)
     if stray := [key for key in (_PLAIN_KEYS if is_nested else _NESTED_KEYS) if key in record]:
         kind = "nested" if is_nested else "plain"
         raise InputError(f'it holds a {kind} code, which cannot have "{stray[0]}": delete that key')
@@ -133,7 +138,9 @@ def _outer_of(record: Any, code: NestedCode) -> OuterCode:
     if not isinstance(record, dict):
         raise InputError('"outer" must be a JSON object')
     family = FAMILIES[checks.one_of('"family"', record.get("family"), FAMILIES)]
-    return family.from_record(record, code.n, code.k + code.kappa)
+    if (check_bits := record.get("check_bits")) is not None:
+        check_bits = checks.whole_number('"check_bits"', check_bits, 0, MOST_CHECK_BITS)
+    return family.from_record(record, code.n, code.k + code.kappa, check_bits)
 
 
 def _matrix(record: dict[str, Any], key: str, height: int, n: int) -> Bits:

@@ -4,6 +4,14 @@ from typing import NamedTuple
 
 from jaxcoset.algebra.gf2 import Bits
 
+# What a file says of its matrix. The reader knows these words, so they must never change.
+TITLES = {
+    "G": "jaxcoset: the generator matrix G of a secrecy code's base code",
+    "H": "jaxcoset: the parity-check matrix H of a secrecy code",
+    "distance": "jaxcoset: the generator matrix G of a code that was designed for distance",
+}
+_COMMENT_MARKS = {".g": "#", ".magma": "//", ".sage": "#", ".m": "%", ".tex": "%"}
+
 
 class _Language(NamedTuple):
     text: str  # in which {rows} stands for the rows, and {name} for the name of the matrix
@@ -34,7 +42,7 @@ _LANGUAGES = {
 }
 
 
-def format_source(matrix: Bits, suffix: str, name: str) -> bytes:
+def format_source(matrix: Bits, suffix: str, name: str, title: str) -> bytes:
     """The content of a file that defines G or H."""
     language = _LANGUAGES[suffix]
     digits = ((row + ord("0")).tobytes().decode() for row in matrix)
@@ -42,4 +50,4 @@ def format_source(matrix: Bits, suffix: str, name: str) -> bytes:
     text = language.text.format(
         name=name, rows=language.between_rows.join(rows), columns="c" * matrix.shape[1]
     )
-    return (text + language.code * (name == "G")).encode()
+    return (f"{_COMMENT_MARKS[suffix]} {title}\n" + text + language.code * (name == "G")).encode()

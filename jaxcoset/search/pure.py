@@ -32,7 +32,8 @@ class Corner(NamedTuple):
 
     Attributes:
         q: The share of the columns that equal each nonzero vector, (2**dimension - 1,), for
-            `round_to_code`. It is NaN if no run stayed finite.
+            `round_to_code`. It is NaN if no run stayed finite, if none ended on a matrix of full rank, or
+            if a traced `n` is no length that such a matrix can have.
         value: The objective of that code, in float32.
     """
 
@@ -137,10 +138,14 @@ def _best_under(
     steepness = steepness_of(objective, n, box.total, points.bit_length())
     goal = Goal(objective, n, box.total, -box.copies, steepness, box.copies)
     ends = search(optimizer, settings, goal, allowed, tables, seed)
-    best = ends.counts[jnp.nanargmin(ends.value)]
+    # A matrix has full rank unless some nonzero word has S = n, and so the weight zero.
+    spectra = jax.vmap(walsh)(ends.counts)
+    is_code = (spectra[:, 1:].max(axis=1) - box.copies < n) & (spectra[:, 0] == box.total)
+    is_code &= (n % 1 == 0) & (n >= points.bit_length()) & (n <= limits.LENGTH)
+    best = ends.counts[place := jnp.nanargmin(jnp.where(is_code, ends.value, jnp.nan))]
     value = goal.at(walsh(best), allowed.astype(jnp.float32), (0, jnp.inf))
     # With nothing to choose, a run has no direction, and that is no failure.
-    has_failed = (ends.has_failed & (box.total > 0)) | jnp.isnan(value)
+    has_failed = (ends.has_failed & (box.total > 0)) | jnp.isnan(value) | ~is_code[place]
     return Corner(*(jnp.where(has_failed, jnp.nan, one) for one in (box.q(best[1:]), value)))
 
 

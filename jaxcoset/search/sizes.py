@@ -109,7 +109,8 @@ def cyclic_codes(size: Size) -> Iterator[Candidate]:
     rows, n = size.dimension, size.n
     for has_ones in (1, 0):
         matrices = [
-            ("BCH", fields.bch_subcode_rows(bits, rows + 1 - has_ones)[1 - has_ones :], 2**bits - 1)
+            ("BCH", rows_of(bits, rows + 1 - has_ones)[1 - has_ones :], 2**bits - 1)
+            for rows_of in (fields.bch_check_rows, fields.bch_subcode_rows)
             for bits in {max(n.bit_length() - 1, 2), max(n.bit_length(), 2)}
         ]
         if 1 < (bits := rows - has_ones) <= limits.TABLE_DIMENSION and n < 2**bits:
@@ -119,7 +120,7 @@ def cyclic_codes(size: Size) -> Iterator[Candidate]:
         for name, matrix, length in matrices:
             # Consecutive powers of an element span its field, so even a short code keeps its rank.
             matrix = matrix[:, np.arange(n) % (length + has_ones)]
-            if len(gf2.echelon(matrix).pivots) == rows:
+            if len(matrix) == len(gf2.echelon(matrix).pivots) == rows:
                 yield Candidate(matrix, sums.weight_terms_of(matrix), name)
 
 

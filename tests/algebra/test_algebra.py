@@ -1,11 +1,12 @@
 """Linear algebra, polynomials and fields, against galois and SciPy."""
 
 import galois
+import mpmath
 import numpy as np
 import pytest
 import scipy.linalg
 
-from jaxcoset.algebra import columns, fields, gf2, polynomials
+from jaxcoset.algebra import binomial, columns, fields, gf2, polynomials
 from tests.brute_force import columns_of, rank
 
 GF2 = galois.GF(2, compile="python-calculate")
@@ -65,3 +66,9 @@ def test_the_walsh_transform_is_a_hadamard_product(bits):
     np.testing.assert_allclose(
         columns.spectrum(values), values @ scipy.linalg.hadamard(2**bits), atol=1e-12
     )
+
+
+def test_log_factorials_have_every_digit():
+    logs = binomial._log_factorials.__wrapped__(21)
+    for n in (10, 4321, 10**6, 2**21 - 1):
+        assert logs[n] == pytest.approx(float(mpmath.loggamma(n + 1)), rel=4e-16)

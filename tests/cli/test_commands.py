@@ -7,6 +7,7 @@ import subprocess
 import sys
 from contextlib import nullcontext
 
+import jax
 import numpy as np
 import pytest
 import scipy.stats
@@ -72,9 +73,8 @@ def test_huge_values_print_and_stay_strict(run):
 
 
 def test_evaluate_says_how_it_read_and_takes_many_rates(run):
-    printed = run("evaluate", SAMPLES / "padded.alist").out
+    printed = run("evaluate", SAMPLES / "padded.alist", "--generator").out
     assert "as a generator matrix: n = 14, k = 5, kappa = 9" in printed
-    assert "add --parity-check" in printed
     record = strict(run("evaluate", "--eps", 0, 0.5, 1, PLAIN, "--json").out)
     assert [result["eps"] for result in record["results"]] == [0, 0.5, 1]
 
@@ -109,7 +109,7 @@ def test_a_designed_code_decodes_alike_from_a_plain_matrix(run):
     messages = brute_force.random_matrix(4, 50, seed=0).T
     words = jc.read_code("code.json").encode(messages)
     assert (jc.read_code("code.txt").decode(words) == messages).all()
-    assert "decodes to other messages" in run("convert", PLAIN, "--parity-check", "g.txt").out
+    assert "to other messages" in run("convert", PLAIN, "--parity-check", "g.txt", status=2).err
 
 
 def test_an_unreachable_leak_is_refused_with_its_length_before_jax_loads():
@@ -200,7 +200,7 @@ def test_simulate_plays_both_channels(run):
 
 
 def test_convert_simulate_and_catalogue(run):
-    run("convert", PLAIN, "h.alist", "--write-parity-check")
+    run("convert", PLAIN, "h.alist", "--generator", "--write-parity-check")
     record = strict(run("simulate", "h.alist", "--parity-check", "--eps", 0.2, "--json").out)
     assert abs(record["success_rate"] - record["guess_probability"]) < 4 * record["standard_error"]
     assert len(strict(run("catalogue", "--json").out)["codes"]) == 120
@@ -325,7 +325,17 @@ def test_ctrl_c_saves_the_best_code_and_spares_an_old_file(exists, run, tmp_path
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         printed = run(
-            "design", "--n", 12, "--kappa", 5, "--effort", 1000, "--out", "code.json", status=130
+            "design",
+            "--n",
+            12,
+            "--kappa",
+            5,
+            "--effort",
+            1000,
+            "--out",
+            "code.json",
+            "--force",
+            status=130,
         ).out
     finally:
         signal.signal(signal.SIGINT, previous)
@@ -373,3 +383,16 @@ def test_standard_output_that_is_full_or_closed_is_named(redirection):
     done = subprocess.run(command, shell=True, capture_output=True, text=True, check=False)
     assert done.returncode == 2
     assert re.fullmatch("jaxcoset: standard output [^\n]*\n", done.stderr)
+
+
+BSC, KEY = jc.BinarySymmetric, jax.random.key(0)
+
+
+def test_a_bare_matrix_is_named(tmp_path, capsys):
+    code = jc.design(n=256, eve=BSC(0.3), min_entropy_loss=0.001).code
+    jc.write_code(code, tmp_path / "c.json")
+    command = ["convert", str(tmp_path / "c.json"), str(tmp_path / "c.csv")]
+    assert cli.run([*command, "--force"]) == 0
+    assert f"generator matrix G, {code.kappa} x 256" in capsys.readouterr().out
+    assert cli.run([*command, "--write-parity-check", "--force"]) == 0
+    assert capsys.readouterr().out.endswith(f"parity-check matrix H, {code.k} x 256.\n")

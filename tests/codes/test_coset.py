@@ -78,7 +78,7 @@ def test_takes_the_arrays_of_other_libraries():
 
 
 def test_is_not_changed_through_its_arrays():
-    matrix = brute_force.random_matrix(3, 7, seed=0)
+    matrix = brute_force.random_matrix(3, 7, seed=0, zero_columns=False)
     code, before = jc.CosetCode(matrix), matrix.copy()
     matrix ^= 1
     np.testing.assert_array_equal(code.generator_matrix, before)
@@ -127,3 +127,8 @@ CODE = jc.CosetCode([[1, 0, 1, 1], [0, 1, 1, 0]])
 def test_bad_input_is_named(call, message):
     with pytest.raises(jc.InputError, match=message):
         call()
+
+
+def test_a_code_with_a_zero_column_has_no_q():
+    with pytest.raises(jc.InputError, match="zero columns"):
+        _ = jc.CosetCode([[1, 1, 0]]).q

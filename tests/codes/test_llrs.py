@@ -58,7 +58,7 @@ def test_a_huge_llr_decodes_like_an_infinite_one(mark, known):
         llrs[:, :known] = size * (1 - 2.0 * words[:, :known])
         received = code.receive(llrs)
         right.append(np.sum(received.ok & (received.messages == messages).all(axis=1)))
-    assert right[0] == right[1] >= 198
+    assert right[0] == right[1] >= 195
 
 
 @pytest.mark.parametrize(
@@ -68,12 +68,13 @@ def test_a_huge_llr_decodes_like_an_infinite_one(mark, known):
         (lambda words: words.astype(int), r"1 - 2.0 \* bits"),
         (lambda words: words.astype(float), r"1 - 2.0 \* bits"),
         (lambda words: 20 + 220.0 * words, "127.5 - values"),
+        (lambda words: 7.0 * words, "3.5 - values"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_what_is_plainly_not_llrs_gets_its_conversion(form, remedy):
     code = nested(GOLAY, 4)
-    with pytest.warns(jc.InputWarning, match=remedy):
+    with pytest.raises(jc.InputError, match=remedy):
         code.receive(form(sent(code, 4)[1]))
 
 

@@ -29,7 +29,7 @@ N = 300
 
 
 def need(bob, error):
-    return Reliability(bob, 16, error, risk=0.5)
+    return Reliability(bob, 16, error, risk=0.5, check_bits=4)
 
 
 def drawn(family, bob, error):

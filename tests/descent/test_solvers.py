@@ -183,3 +183,42 @@ def test_annealing_beats_the_published_code(metric, n):
     found, row = jc.design(n, 8, metric=metric, method="anneal"), published_rows()[metric, 8, n]
     assert found.value < row["best"] - row["tolerance"]
     assert found.code.provenance["strategy"] in ("tied annealing", "free annealing")
+
+
+BSC, KEY = jc.BinarySymmetric, jax.random.key(0)
+
+
+@pytest.mark.slow
+def test_a_solver_refuses_the_state_of_another_length():
+    shorter, longer = (jc.descent_solver(jc.chi2, n, 6, 0.7) for n in (40, 50))
+    state = shorter.init(KEY)
+    with pytest.raises(jc.InputError, match="another length"):
+        longer.step(state)
+    with pytest.raises(jc.InputError, match="kappa = 5"):
+        jc.descent_solver(jc.chi2, 40, 5, 0.7).step(state)
+    failed = jax.jit(longer.step)(state)[0]
+    assert failed.done
+    assert np.isnan(failed.q).all()
+
+
+@pytest.mark.slow
+def test_pure_functions_use_each_key_once():
+    with jax.debug_key_reuse(True):
+        keys = jax.random.split(jax.random.key(0), 5)
+        annealed = jc.annealed_momentum(keys[0], 50)
+        assert jc.descend(jc.chi2, 8, 4, 0.5, keys[1]).converged
+        assert jc.optimize(jc.chi2, annealed, 8, 4, 0.5, keys[2], steps=50).converged
+        tied = jax.jit(
+            lambda key: jc.optimize(
+                jc.chi2, optax.adam(0.1), 8, 4, 0.5, key, symmetry=jc.random_symmetry(4)
+            )
+        )
+        assert tied(keys[3]).converged
+        assert jc.descend_grid(jc.chi2, 8, 4, [0.5]).converged.all()
+
+
+@pytest.mark.parametrize("sizes", [[10**15, 1], [4, -1], [1.5, 1.5]])
+def test_a_symmetry_built_by_hand_is_checked(sizes):
+    symmetry = jc.Symmetry(np.array([0, 0, 1]), np.array(sizes))
+    with pytest.raises(jc.InputError, match="symmetry"):
+        jc.optax_solver(jc.chi2, optax.adam(0.1), 5, 2, 0.5, symmetry=symmetry)

@@ -197,7 +197,7 @@ def test_bobs_error_bound_holds(bob, eve):
 
 
 def test_a_link_that_is_too_short_names_the_length_it_needs():
-    arguments = {"k": 20, "eve": BSC(0.3), "bob": BSC(0.01), "error": 1e-3}
+    arguments = {"k": 20, "eve": BSC(0.3), "bob": BSC(0.01), "error": 1e-3, "check_bits": 0}
     # From n = 32 on, three errors take 18 checks, and then come 20 message bits and a random one.
     with pytest.raises(jc.InputError, match="needs n = 39"):
         jc.design(30, **arguments, outer="bch")

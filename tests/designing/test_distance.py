@@ -11,7 +11,7 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset import cli
-from jaxcoset.algebra import gf2
+from jaxcoset.algebra import fields, gf2
 from jaxcoset.analysis.distance import distance_bound
 from tests.brute_force import columns_of, interrupt, rebuilt, weights_of
 
@@ -151,3 +151,21 @@ def test_weight_counts_keep_every_digit():
     even = jc.evaluate(jc.CosetCode([[1] * 101])).weight_counts
     assert even.tolist() == [math.comb(101, weight) * (weight % 2 == 0) for weight in range(102)]
     assert jc.evaluate(jc.NestedCode([[1, 1, 0]], [[0, 1, 1]])).weight_counts is None
+
+
+@pytest.mark.parametrize("degree", range(4, 15))
+def test_the_checks_of_a_bch_code_are_a_start_at_every_degree(degree):
+    # Checks give the distance 6 if, and only if, they have no five dependent columns. With a row of
+    # ones that leaves four, so all sums of two columns must differ.
+    points = gf2.points_of(rows := fields.bch_check_rows(degree, 2 * degree + 1))
+    assert (rows.shape, rows[0].all()) == ((2 * degree + 1, 2**degree), True)
+    # The code is invariant under translations, so it is enough to try the sums of one difference in x.
+    elements = np.argsort(points >> 1 & 2**degree - 1)
+    for difference in (1, 2, 2**degree - 1):
+        partners = elements[np.arange(2**degree) ^ difference]
+        assert len(np.unique(points[elements] ^ points[partners])) == 2 ** (degree - 1)
+
+
+@pytest.mark.slow
+def test_a_long_code_of_high_rate_starts_from_a_bch_code():
+    assert jc.design(1000, k=979, metric="distance", effort=0.01).distance == 6

@@ -64,7 +64,7 @@ def test_the_frame_is_kept_and_the_bare_layer_is_never_the_link(found, tmp_path)
     assert "whole link" in str(report)
     with pytest.raises(jc.InputError, match="bare layer"):
         jc.simulate(code)
-    with pytest.warns(jc.InputWarning, match="frame"):
+    with pytest.raises(jc.InputError, match="frame"):
         jc.write_code(code, tmp_path / "layer.alist", parity_check=True)
 
 

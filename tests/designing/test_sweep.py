@@ -185,16 +185,13 @@ def test_the_catalogue_serves_distances_only_when_asked(capsys):
 
 
 @pytest.mark.parametrize("suffix", [".g", ".magma", ".sage", ".m", ".tex"])
-def test_source_files_hold_the_codes_own_generator(suffix, tmp_path, recwarn):
+def test_source_files_hold_the_codes_own_generator(suffix, tmp_path):
     code, path = jc.catalogue(24, k=7, metric="distance")[0].code, tmp_path / f"code{suffix}"
     jc.write_code(code, path)
-    assert (jc.read_code(path, matrix="G").generator_matrix == code.parity_check_matrix).all()
-    plain = jc.CosetCode(code.generator_matrix)
-    jc.write_code(plain, path)
-    assert (jc.read_code(path) == plain, len(recwarn)) == (True, 0)
-    with pytest.warns(jc.InputWarning, match="dual of the .24, 7. code|other messages") as caught:
-        jc.write_code(code, tmp_path / "code.txt")
-    assert "dual" in str(caught[0].message)
+    assert (
+        jc.read_code(path, parity_check=False).generator_matrix == code.parity_check_matrix
+    ).all()
+    assert jc.read_code(path) == code
 
 
 @pytest.mark.slow
@@ -207,3 +204,13 @@ def test_guava_loads_a_record(tmp_path):
         ["gap", "-q", "-b"], input=asked, cwd=tmp_path, capture_output=True, text=True
     )
     assert done.stdout.split()[-3:] == ["206", "9", "100"]
+
+
+def test_a_csv_quotes_its_commas():
+    rows = list(
+        csv.reader(jc.sweep([3, 4], k=1, metric="guess_probability").table("csv").splitlines())
+    )
+    found = jc.sweep([3], k=1)
+    found.designs[0].code._provenance["eve"] = ["erasure:0.2,0.3"]
+    assert len(set(map(len, rows))) == 1
+    assert list(csv.reader(found.table("csv").splitlines()))[1][3] == "erasure:0.2,0.3"

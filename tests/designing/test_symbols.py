@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.integrate
 import scipy.stats
+from scipy.special import logsumexp
 
 import jaxcoset as jc
 from jaxcoset import cli, symbols
@@ -178,3 +179,42 @@ EVE = jc.Modulated("qam16", 5)
 def test_bad_input_is_named(call, message):
     with pytest.raises(jc.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("levels", [2, 4, 16])
+@pytest.mark.parametrize("spacing", [0.05, 0.5, 1.0, 1.5, 2.0, 3.3, 4.0, 6.0])
+def test_the_grid_is_never_below_a_fine_integral(levels, spacing):
+    # Some spacings are multiples of the grid's step, so that every kink falls on a node.
+    centres = spacing * (np.arange(levels) - (levels - 1) / 2)
+    z, step = np.linspace(centres[0] - 9, centres[-1] + 9, 20001, retstep=True)
+    logs = -((z - centres[:, None]) ** 2) / 2 - math.log(2 * math.pi) / 2
+    uniform = [
+        logsumexp((1 - s) * logsumexp(logs / (1 - s), axis=0, b=1 / levels), b=step)
+        for s in gallager._S
+    ]
+    limits = gallager.gaussian_log_g(tuple((centres / math.sqrt(2)).tolist()), 0.0)
+    assert (limits >= np.array(uniform) - 1e-9).all()
+
+
+def test_the_bound_for_256_qam_is_above_that_of_a_fine_grid():
+    found = jc.design(fec=(16384, 16384), k=16, eve=jc.Modulated("qam256", 13.2736))
+    assert -5078.85 <= found.log2_loss_bound < -5040
+
+
+def test_the_capacity_is_the_mean_over_fades():
+    assert jc.Modulated("bpsk", 0, "frame").capacity == pytest.approx(
+        jc.Rayleigh(0).capacity, abs=0.005
+    )
+
+
+def test_a_constellation_may_have_any_scale_and_long_sides():
+    for scale in (1e-320, 1e308):
+        assert jc.Modulated([scale, -scale], 0).capacity == jc.Modulated("bpsk", 0).capacity
+    # No input of this power and peak carries more than a Gaussian one of that peak.
+    assert 0.1 < 9 * jc.Modulated(np.arange(512) - 255.5, -10).capacity < math.log2(1 + 0.6) / 2
+
+
+def test_a_large_table_reports_its_progress():
+    shares, table = [], np.random.default_rng(0).dirichlet(np.ones(256), 128)
+    jc.design(fec=(700, 700), eve=jc.Discrete(table), leak=1e-3, progress=shares.append)
+    assert len({share for share in shares if 0 < share < 1}) >= 3

@@ -1,4 +1,4 @@
-"""Files that invite a wrong reading are read right, refused, or read with a warning."""
+"""Files that invite a wrong reading are read right, or refused."""
 
 import csv
 import re
@@ -20,14 +20,12 @@ ROWS = "\n".join(" ".join(map(str, row)) for row in G)
 
 
 def outcome(path, **arguments):
-    """The code or None, and all that was said."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    """The code and nothing, or else None and the refusal."""
+    with warnings.catch_warnings(action="error"):
         try:
-            code = jc.read_code(path, **arguments)
+            return jc.read_code(path, **arguments), ""
         except jc.InputError as error:
             return None, str(error).removeprefix(str(path))
-    return code, " ".join(str(one.message).removeprefix(str(path)) for one in caught)
 
 
 @pytest.fixture(scope="module")
@@ -46,11 +44,13 @@ def saved(tmp_path_factory):
 )
 def test_each_file_has_its_outcome(row):
     matrix = row["flags"].removeprefix("--matrix ") if "--matrix" in row["flags"] else None
-    code, said = outcome(FOLDER / row["file"], parity_check="parity" in row["flags"], matrix=matrix)
-    if row["outcome"] in ("refuse", "warn"):
-        assert code is None or row["outcome"] == "warn"
+    code, said = outcome(
+        FOLDER / row["file"], parity_check="parity" in row["flags"] or None, matrix=matrix
+    )
+    if code is None and row["outcome"] != "read":
         assert re.search(row["message_matches"] or ".", said), said
-    elif code is not None or row["outcome"] == "read":
+    else:
+        assert row["outcome"] != "refuse"
         assert code is not None, said
         assert (code.n, code.kappa) == (int(row["n"]), int(row["kappa"]))
         assert jc.evaluate(code).chi2 == pytest.approx(float(row["chi2"]))
@@ -93,34 +93,72 @@ def test_a_matrix_that_is_more_than_a_literal_is_refused(text, saved):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f"A = [1 1 0; 0 1 1];\nG = [{ROWS}];", "2 matrices"),
-        (f"The (15, 5) code\n{ROWS}", r"says \(15, 5\)"),
-        (f"# rows: 6\n{ROWS}", "says rows: 6"),
+        (f"The (15, 5) code\n{ROWS}", r"says '\(15, 5\)"),
+        (f"# rows: 6\n{ROWS}", "says 'rows: 6"),
         (f"% over GF(4)\n{ROWS}", r"GF\(4\)"),
-        ("\n".join(f"{at} {row}" for at, row in enumerate(ROWS.split("\n"))), "row numbers"),
         ("\n".join(f"{row[:9]},,{row[9:]}" for row in ROWS.replace(" ", ",").split("\n")), "empty"),
+        (f"% the parity-check matrix\nG = [{ROWS}];", "both"),
+        (f"{ROWS}\n\n{ROWS[::-1]}", "2 matrices"),
+        ("1 1 0 1", "single row"),
+        ("G = [1, 1, 0,\n 0, 1, 1]", "shape"),
+        ("G = matrix(GF(2), 2, [1, 1, 0, 0, 1, 1])", "statement"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
-def test_each_guess_is_a_warning(text, message, saved):
-    with pytest.warns(jc.InputWarning, match=message):
-        code = jc.read_code(saved(text))
-    np.testing.assert_array_equal(code.generator_matrix, G)
+def test_what_would_take_a_guess_is_refused(text, message, saved):
+    with pytest.raises(jc.InputError, match=message):
+        jc.read_code(saved(text))
+
+
+SOURCES = [f"G = [{ROWS}];", f"G = np.array({G.tolist()})", f"G := {G.tolist()} * Z(2);;"]
+WORDS = [
+    "del",
+    "Remove",
+    "x",
+    "=",
+    ":=",
+    "(",
+    ")",
+    "[",
+    "]",
+    "0",
+    "1",
+    ",",
+    ".pop",
+    "'",
+    "clear",
+    "+=",
+    " ",
+]
+
+
+@settings(max_examples=300)
+@given(
+    source=st.sampled_from(SOURCES),
+    around=st.tuples(*[st.lists(st.sampled_from(WORDS), max_size=4)] * 2),
+)
+def test_a_line_that_names_the_matrix_again_is_refused(source, around, saved):
+    line = " G ".join(map(" ".join, around))
+    assert outcome(saved(f"{source}\n{line}\n"))[0] is None
 
 
 @pytest.mark.parametrize(
     "text",
     [
         f"The (14, 5) code, saved on 2011-10-11\n{ROWS}\nSee Table 1",
-        f"n = 14; k = 5;\nG = logical([{ROWS}]);\nweights = sum(G, 2);",
-        f"import numpy as np\nrows = {G.tolist()}\nG = np.array(rows, dtype=np.uint8)",
+        f"n = 14; k = 5;\nG = logical([{ROWS}]);",
+        f"A = [1 1 0; 0 1 1];\nG = [{ROWS}];",
+        "\n".join(f"{at} {row}" for at, row in enumerate(ROWS.split("\n"))),
+        f"import numpy as np\nG = np.array({G.tolist()}, dtype=np.uint8)\ncode = jc.CosetCode(G)",
+        f"F := GF(2);\nG := Matrix(F, {G.tolist()});\nC := LinearCode(G);",
+        f"G <- matrix(c({str(G.ravel().tolist())[1:-1]}), nrow = 5, byrow = TRUE)",
         f"code = komm.BlockCode(generator_matrix={G.tolist()})",
         f"G = galois.GF(2)({G.tolist()})",
         f"G := KMatrixSpace(GF(2), 5, 14) ! {G.ravel().tolist()};",
         "G:\n" + "\n".join(f"  - {row}" for row in G.tolist()),
         str(["".join(map(str, row)) for row in G]),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_an_ordinary_file_reads_without_a_word(text, saved):
     assert outcome(saved(text)) == (jc.CosetCode(G), "")
@@ -166,42 +204,38 @@ def test_a_damaged_row_never_vanishes_in_silence(size, layout, separator, victim
 
 
 @pytest.mark.parametrize("suffix", [".mtx", ".alist", ".txt", ".csv"])
-def test_a_field_in_a_comment_is_noted_in_every_format(suffix, tmp_path):
+def test_a_field_in_a_comment_is_refused_in_every_format(suffix, tmp_path):
     path = tmp_path / f"code{suffix}"
     jc.write_code(jc.CosetCode(G), path)
     first, rest = path.read_text().split("\n", 1)
     path.write_text(f"{first}\n% Field: GF(3)\n{rest}")
     code, said = outcome(path)
-    assert code == jc.CosetCode(G)
-    assert "line 2 names GF(3)" in said
+    assert code is None
+    assert "line 2: 'GF(3)'" in said
 
 
 @pytest.mark.parametrize("form", ["{},", ",{}", '{},""'])
 @pytest.mark.parametrize("delimiter", ",;")
-def test_an_empty_outer_column_is_noted(form, delimiter, saved):
+def test_an_empty_outer_column_means_nothing(form, delimiter, saved):
     text = "\n".join(form.format(row) for row in ROWS.replace(" ", ",").split("\n"))
-    code, said = outcome(saved(text.replace(",", delimiter)))
-    assert code == jc.CosetCode(G)
-    assert re.search("column.* is empty", said)
+    assert outcome(saved(text.replace(",", delimiter))) == (jc.CosetCode(G), "")
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    "text",
     [
-        ("250 69 -1 159 0\n2 -1 239 0 -1\n-1 106 111 -1 0", "base graph.*'5 3 Z'"),
-        ("16\nawgn\n0.5\n15 14 13 11 7 12 10 9 6 5 3 8 4 2 1 0", "polar code of length 16"),
-        ("\n".join("01243567"), "polar code of length 8"),
+        "250 69 -1 159 0\n2 -1 239 0 -1\n-1 106 111 -1 0",
+        "16\nawgn\n0.5\n15 14 13 11 7 12 10 9 6 5 3 8 4 2 1 0",
+        "\n".join("01243567"),
     ],
-    ids=range(3),
+    ids=["base graph", "polar sequence", "positions"],
 )
-def test_a_file_of_another_kind_is_named(text, message, saved):
-    code, said = outcome(saved(text))
-    assert code is None
-    assert re.search(message, said)
+def test_a_file_of_another_kind_is_refused(text, saved):
+    assert outcome(saved(text))[0] is None
 
 
 @pytest.mark.slow
-def test_no_bit_is_dropped_without_a_note(saved):
+def test_no_bit_is_dropped_in_silence(saved):
     rng = np.random.default_rng(0)
     rows = ["1101110", "0110100", "1010011", "0001111"]
     damaged = ["l1=11=110", "x=1 y=1 z=0 1", "a1: 1011"]
@@ -216,3 +250,16 @@ def test_no_bit_is_dropped_without_a_note(saved):
         code, said = outcome(saved(text))
         bits = len(re.findall("[01]", text))
         assert said or code.generator_matrix.size >= bits, line
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("%%MatrixMarket matrix coordinate integer general\n2 3 2\n1 1 -1\n2 3 1\n", "is -1"),
+        ("1 2\n3 4\n", "line"),
+    ],
+)
+def test_a_file_is_refused_for_its_true_cause(text, message, tmp_path):
+    (tmp_path / "file").write_text(text)
+    with pytest.raises(jc.InputError, match=message):
+        jc.read_code(tmp_path / "file")

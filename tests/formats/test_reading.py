@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxcoset as jc
-from jaxcoset.formats.reading import read_file
 from tests.brute_force import SAMPLES, random_matrix
 
 with open(SAMPLES / "expected.csv") as file:
@@ -128,7 +127,7 @@ KIN = {
     ),
     "matlab with others": (
         G,
-        f"n = 14;\neps = [0.1 0.5];\nH = [{lines(H)}];\nG = [{lines(G)}];\ndisp(G)",
+        f"n = 14;\neps = [0.1 0.5];\nH = [{lines(H)}];\nG = [{lines(G)}];",
     ),
     "octave": (G, f"# name: n\n14\n\n# name: H\n# rows: 9\n{lines(H)}\n\n# name: G\n{lines(G)}"),
     "titled pair": (G, f"Generator matrix:\n{lines(G)}Parity-check matrix:\n{lines(H)}"),
@@ -143,13 +142,16 @@ KIN = {
     "decimal commas": (G, lines(G, ",00;", after=",00")),
     "groups": (G, "".join(f"{row[:7]} {row[7:]}\n" for row in lines(G, "").split())),
     "bar": (G, lines(np.insert(G.astype(str), 5, "|", axis=1))),
-    "semicolon rows": (G, lines(G).replace("\n", "; ")),
     "size with x": (G, "5 x 14\n" + lines(G)),
-    "note on a row": (
+    "comment on a row": (G, lines(G).replace("\n", "  # the first row\n", 1)),
+    "markdown": (
         G,
-        lines(G).replace(
-            "\n", "  <- the first row of the matrix, which was typed in by hand on the day\n", 1
-        ),
+        "| "
+        + " | ".join("abcdefghijklmn")
+        + " |\n"
+        + "|---" * 14
+        + "|\n"
+        + lines(G, " | ", "| ", " |"),
     ),
     "market array": (G, binary(scipy.io.mmwrite, G * 1.0)),
     "market pattern": (G, binary(scipy.io.mmwrite, scipy.sparse.coo_array(G), field="pattern")),
@@ -179,15 +181,21 @@ TRAPS = {
         "out of order",
     ),
     "a first column of NaN": (lines(G, ",", "NaN,"), "line 1: entry 1 is 'NaN'"),
-    "a last column of errors": (lines(G, ",", after=",#DIV/0!"), "line 1: entry 15 is 'DIV/0!'"),
+    "a last column of errors": (lines(G, ",", after=",#DIV/0!"), "line 1: entry 15 is '#DIV/0!'"),
     "typo in the first row": (lines(G).replace("1", "l", 1), "line 1"),
     "typo in digits": (lines(G, "").replace("0", "O", 1), "line 1"),
     "typo in the last row": (lines(G)[:-2] + "x\n", "line 5"),
     "spreadsheet error": (lines(G, ",").replace("1", "#N/A", 1), "line 1"),
-    "empty cells": ("1,,1,0\n1,0,,1\n", "empty cells"),
+    "empty cells": ("1,,1,0\n1,0,,1\n", "column 2 is empty"),
+    "note on a row": (
+        lines(G).replace(
+            "\n", "  <- the first row, which was typed in on the day that it came\n", 1
+        ),
+        "line 1",
+    ),
     "abridged": (str(np.ones((40, 40), int)), "whole matrix"),
     "unclosed": (str(G)[:-20], "cut short"),
-    "transposed": (f"G = [{lines(G.T)}]';", "transposed"),
+    "transposed": (f"G = [{lines(G.T)}]';", "whole matrix"),
     "blocks": ("G = [[1 0; 0 1] [1 1; 0 1]];", "blocks"),
     "expression": ("P = [1 1 0; 0 1 1];\nG = [eye(2) P];", "line 2"),
     "untitled pair": (f"{lines(G)}\n{lines(H)}", "2 matrices"),
@@ -197,7 +205,7 @@ TRAPS = {
         "%%MatrixMarket matrix coordinate integer general\n1 3 2\n1 1 1\n1 1 1\n",
         "twice",
     ),
-    "market short": ((SAMPLES / "coordinate.mtx").read_text()[:-8], "cut short"),
+    "market short": ((SAMPLES / "coordinate.mtx").read_text()[:-8], "cut.short"),
     "alist conflict": (
         (SAMPLES / "padded.alist").read_text().replace("2 3 14", "2 4 14"),
         "line 27.*disagrees",
@@ -208,7 +216,7 @@ TRAPS = {
         binary(np.save, G).replace(b"(5, 14), }      ", b"(99999, 99999),}"),
         "past the limit",
     ),
-    "newer version": (json.dumps({"format": "jaxcoset-code", "version": 4}), "upgrade"),
+    "newer version": (json.dumps({"format": "jaxcoset-code", "version": 5}), "upgrade"),
 }
 
 
@@ -236,10 +244,24 @@ def test_one_of_several_matrices_can_be_chosen():
         jc.read_code(path, matrix="C")
 
 
-def test_likely_parity_checks_point_to_the_flag(saved):
-    for path in (SAMPLES / "padded.alist", saved(f"H = {H.tolist()}")):
-        assert "--parity-check" in read_file(path, False, None).notes[0]
-        assert read_file(path, True, None).notes == ()
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"H = {H.tolist()}",
+        f"Parity-check matrix:\n{lines(H)}",
+        f"# H\n{lines(H)}",
+        json.dumps({"H": H.tolist()}),
+    ],
+    ids=range(4),
+)
+def test_a_name_or_a_title_gives_the_side(text, saved):
+    assert jc.read_code(saved(text)) == jc.CosetCode.from_parity_check(H)
+    assert jc.read_code(saved(text), parity_check=False) == jc.CosetCode(H)
+
+
+def test_an_alist_needs_its_side():
+    with pytest.raises(jc.InputError, match="--generator or --parity-check"):
+        jc.read_code(SAMPLES / "padded.alist")
 
 
 CONTENTS = [(SAMPLES / row["file"]).read_bytes() for row in READABLE]

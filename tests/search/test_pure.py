@@ -13,6 +13,7 @@ import pytest
 import jaxcoset as jc
 from jaxcoset.published import published_rows
 from jaxcoset.search.listed import listed_trials
+from tests import brute_force
 from tests.brute_force import ROOT, columns_of, rank, rebuilt, weights_of
 
 KEY = jax.random.key(0)
@@ -122,3 +123,17 @@ def test_work_follows_effort_and_ends_at_a_target():
     ]
     assert updates(jc.design, 36, k=8, distance=16) <= 2
     assert jc.anneal(objective, 200, 20, effort=0.001).matrix.shape == (20, 200)
+
+
+@pytest.mark.slow
+def test_the_result_is_a_true_code_or_nan():
+    def doubly_even(weights, counts):
+        return (counts * (1 - jax.numpy.cos(np.pi * weights / 2))).sum()
+
+    tables, key = jc.group_tables(8, 14), jax.random.key(0)
+    q = np.asarray(jc.anneal_under(tables, doubly_even, 14, key).q)
+    assert np.isnan(q).all() or brute_force.rank((1 + np.flatnonzero(q)).tolist()) == 8
+    at_lengths = jax.vmap(lambda n: jc.anneal_under(tables, jc.log_enumerator(0.1), n, key).value)
+    assert np.isnan(at_lengths(np.array([7, -5, 36.5, 36]))).tolist() == [True, True, True, False]
+    ends = jax.vmap(lambda n: jc.descend(jc.chi2, n, 4, 0.5, key).q)(np.array([3, 8.5, 8]))
+    assert np.isnan(ends).all(axis=1).tolist() == [True, True, False]

@@ -6,7 +6,7 @@ import struct
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import IO, Any
@@ -17,10 +17,8 @@ from jaxcoset import checks, limits
 from jaxcoset.algebra.bits import as_matrix
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.errors import InputError
-from jaxcoset.formats.found import Found
-
-NPY_MAGIC = b"\x93NUMPY"
-ZIP_MAGIC = b"PK\x03\x04"
+from jaxcoset.formats.readers.found import Found
+from jaxcoset.formats.readers.text import REMEDY
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -30,6 +28,20 @@ _NUMBER_CLASSES = range(_SPARSE_CLASS, 16)
 # Enough for the flags, the shape and the name of a variable.
 _HEAD_BYTES = 4096
 _LARGEST_VARIABLE_BYTES = 8 * limits.MATRIX_ENTRIES + _HEAD_BYTES
+
+
+def find_arrays(content: bytes) -> tuple[list[Found], int] | None:
+    """The matrices of a binary file, and the number of its variables. None if its first bytes are no such file's."""
+    if content.startswith(b"\x93NUMPY"):
+        return [Found(None, partial(_load, ".npy", partial(io.BytesIO, content), "the array"))], 1
+    if content.startswith(b"PK\x03\x04"):
+        return _find_npz(content)
+    # MATLAB's header ends in a version number and a byte-order mark.
+    return (
+        _find_mat(content)
+        if content[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
+        else None
+    )
 
 
 @contextmanager
@@ -46,7 +58,7 @@ def damage_reported(kind: str) -> Iterator[None]:
         raise InputError(f"it is a damaged or cut-short {kind} file ({cause})") from error
 
 
-def checked_matrix(name: str, array: Any) -> Bits:
+def _checked(name: str, array: Any) -> Bits:
     """Convert a dense or sparse array that came from a file."""
     if hasattr(array, "check_format"):
         # Bad indices would be followed unchecked, in compiled code.
@@ -54,27 +66,13 @@ def checked_matrix(name: str, array: Any) -> Bits:
         # SciPy skips this check when the matrix claims to be empty.
         if (np.diff(array.indptr) < 0).any():
             raise ValueError("its sparse indices are out of order")
-    elif _looks_like_coordinates(array):
-        raise InputError(
-            f"{name} is {array.shape[0]} x {array.shape[1]} with entries above 1; if these are "
-            "pairs of coordinates, save them with scipy.sparse.save_npz or as Matrix Market"
-        )
+    elif array.max(initial=0) > 1:
+        raise InputError(f"{name} has entries above 1, but a matrix holds only 0 and 1. {REMEDY}")
     return as_matrix(name, array)
 
 
-def _looks_like_coordinates(array: Any) -> bool:
-    is_pairs = isinstance(array, np.ndarray) and 2 in array.shape and array.dtype.kind in "iuf"
-    return bool(is_pairs and array.size and array.min() >= 0 and array.max() > 2)
-
-
-def read_npy(content: bytes) -> Bits:
-    """The matrix of a .npy file."""
-    with damage_reported(".npy"):
-        return _load(io.BytesIO(content), "the array")
-
-
-def find_npz(content: bytes) -> list[Found]:
-    """The matrices of an archive from `numpy.savez` or `scipy.sparse.save_npz`."""
+def _find_npz(content: bytes) -> tuple[list[Found], int]:
+    """From `numpy.savez` or `scipy.sparse.save_npz`."""
     with damage_reported(".npz"):
         archive = zipfile.ZipFile(io.BytesIO(content))
         members = [name for name in archive.namelist() if name.endswith(".npy")]
@@ -82,18 +80,12 @@ def find_npz(content: bytes) -> list[Found]:
             raise InputError(
                 "it is a zip archive or a spreadsheet, not an .npz file; save the matrix as CSV"
             )
-        shapes = {member: _shape(archive.open(member)) for member in members}
+        shapes = {member: _header(archive.open(member))[0] for member in members}
     if {"format.npy", "shape.npy", "data.npy"} <= shapes.keys():
-        return [Found(None, partial(_load_sparse, content, shapes))]
-
-    def load(member: str) -> Bits:
-        with damage_reported(".npz"):
-            return _load(archive.open(member), member.removesuffix(".npy"))
-
-    matrices = [
-        member for member, shape in shapes.items() if len(shape) == 2 and math.prod(shape) > 1
-    ]
-    return [Found(member.removesuffix(".npy"), partial(load, member)) for member in matrices]
+        return [Found(None, partial(_load_sparse, content, shapes))], 1
+    names = [one[:-4] for one, shape in shapes.items() if len(shape) == 2 and math.prod(shape) > 1]
+    loads = (partial(_load, ".npz", partial(archive.open, f"{name}.npy"), name) for name in names)
+    return list(map(Found, names, loads)), len(shapes)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
@@ -105,20 +97,17 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     return shape, dtype
 
 
-def _shape(file: IO[bytes]) -> tuple[int, ...]:
-    return _header(file)[0]
-
-
-def _load(file: IO[bytes], name: str) -> Bits:
-    shape, dtype = _header(file)
-    if dtype.kind not in "biuf":
-        raise InputError(
-            f"{name} holds {dtype}, not plain numbers, and nothing is ever unpickled; save it as integers"
-        )
-    if len(shape) != 2:
-        raise InputError(f"{name} has shape {shape}, but a matrix has two axes")
-    checks.matrix_size(shape[0], shape[1], name)
-    return checked_matrix(name, np.lib.format.read_array(file, allow_pickle=False))
+def _load(kind: str, opened: Callable[[], IO[bytes]], name: str) -> Bits:
+    with damage_reported(kind):
+        shape, dtype = _header(file := opened())
+        if dtype.kind not in "biuf":
+            raise InputError(
+                f"{name} holds {dtype}, not plain numbers, and nothing is ever unpickled; save it as integers"
+            )
+        if len(shape) != 2:
+            raise InputError(f"{name} has shape {shape}, but a matrix has two axes")
+        checks.matrix_size(shape[0], shape[1], name)
+        return _checked(name, np.lib.format.read_array(file, allow_pickle=False))
 
 
 def _load_sparse(content: bytes, shapes: dict[str, tuple[int, ...]]) -> Bits:
@@ -129,21 +118,16 @@ def _load_sparse(content: bytes, shapes: dict[str, tuple[int, ...]]) -> Bits:
     with damage_reported(".npz"):
         height, width = np.load(io.BytesIO(content), allow_pickle=False)["shape"].tolist()
         checks.matrix_size(height, width)
-        return checked_matrix("the matrix", scipy.sparse.load_npz(io.BytesIO(content)))
+        return _checked("the matrix", scipy.sparse.load_npz(io.BytesIO(content)))
 
 
-def is_mat(content: bytes) -> bool:
-    """The header ends in a version number and a byte-order mark."""
-    return content[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
-
-
-def find_mat(content: bytes) -> list[Found]:
+def _find_mat(content: bytes) -> tuple[list[Found], int]:
     """The numeric variables that could be a code's matrix. Others, such as objects, are not opened."""
     if 2 in content[124:126]:
         raise InputError("it is a MATLAB 7.3 (HDF5) file; save it again with save(..., '-v7')")
     order, found = "<" if content[126:128] == b"IM" else ">", []
     with damage_reported(".mat"):
-        for kind, stored in _elements(content[_HEADER_BYTES:], order):
+        for kind, stored in (variables := list(_elements(content[_HEADER_BYTES:], order))):
             parts = _elements(_body(kind, stored, _HEAD_BYTES), order)
             if _flags(next(parts)[1], order) & 0xFF not in _NUMBER_CLASSES:
                 continue
@@ -153,8 +137,8 @@ def find_mat(content: bytes) -> list[Found]:
                 load = partial(
                     _load_variable, content[:_HEADER_BYTES], kind, stored, name, shape, order
                 )
-                found.append(Found(name, load))
-    return found
+                found.append(Found(name, load, title=content[:116].decode("latin-1")))
+    return found, len(variables)
 
 
 def _load_variable(
@@ -168,7 +152,7 @@ def _load_variable(
         _check_tags(body, order)
         alone = header + struct.pack(f"{order}II", _MATRIX, len(body)) + body
         # By default SciPy converts a sparse matrix, and so follows its indices before any check.
-        return checked_matrix(name, scipy.io.loadmat(io.BytesIO(alone), spmatrix=False)[name])
+        return _checked(name, scipy.io.loadmat(io.BytesIO(alone), spmatrix=False)[name])
 
 
 def _body(kind: int, stored: bytes, most_bytes: int) -> bytes:
