@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import json
+import logging
 import os
 import stat
 import threading
@@ -34,7 +35,13 @@ def test_a_held_lock_is_waited_for_aloud_even_with_no_flock(tmp_path, monkeypatc
     other, seen = filelock.SoftFileLock(tmp_path / "sweep.lock", thread_local=False), []
     (holder := threading.Thread(target=other.acquire)).start()
     holder.join()
-    threading.Timer(0.5, lambda: (seen.extend(tmp_path.glob("*.json")), other.release())).start()
+
+    def release(record):
+        seen.extend(tmp_path.glob("*.json"))
+        other.release()
+        return True
+
+    monkeypatch.setattr(logging.getLogger("jaxcoset"), "filters", [release])
     sweep(folder=tmp_path)
     assert (seen, "Waiting for the job" in caplog.text, (tmp_path / "n4.json").exists()) == (
         [],

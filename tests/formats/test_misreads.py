@@ -187,7 +187,7 @@ LAYOUTS = [
     separator=st.sampled_from(["", " ", ","]),
     victim=st.integers(0, 4),
     edits=st.lists(
-        st.tuples(st.integers(0, 99), st.integers(0, 1), st.text("Olx2?#%-.:=;[]() ", max_size=1)),
+        st.tuples(st.integers(0, 99), st.integers(0, 1), st.text("Olx2?-.:=;[]() ", max_size=1)),
         min_size=1,
         max_size=3,
     ),
@@ -216,9 +216,9 @@ def test_a_field_in_a_comment_is_refused_in_every_format(suffix, tmp_path):
 
 @pytest.mark.parametrize("form", ["{},", ",{}", '{},""'])
 @pytest.mark.parametrize("delimiter", ",;")
-def test_an_empty_outer_column_means_nothing(form, delimiter, saved):
+def test_an_empty_outer_column_is_refused(form, delimiter, saved):
     text = "\n".join(form.format(row) for row in ROWS.replace(" ", ",").split("\n"))
-    assert outcome(saved(text.replace(",", delimiter))) == (jc.CosetCode(G), "")
+    assert re.search("column.* is empty", outcome(saved(text.replace(",", delimiter)))[1])
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,41 @@ def test_two_processes_match_one(float64):
     check([start(address, str(rank), devices=1) for rank in range(2)], 2)
 
 
+FAILING = """
+import sys, jax
+jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]),
+    coordinator_bind_address=sys.argv[1], cluster_detection_method="deactivate")
+import jaxcoset as jc
+try:
+    jc.sweep([3, 4], k=1, folder=sys.argv[3])
+except jc.InputError as error:
+    print(error)
+"""
+
+
+@pytest.mark.slow
+def test_an_error_of_the_first_process_ends_both(tmp_path):
+    jc.sweep([3], k=1, folder=tmp_path)
+    (tmp_path / "n4.json").write_text("1 0 2")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    environment = os.environ | {"JAX_PLATFORMS": "cpu"}
+    both = [
+        subprocess.Popen(
+            [sys.executable, "-c", FAILING, address, rank, tmp_path],
+            env=environment,
+            stdout=subprocess.PIPE,
+        )
+        for rank in "01"
+    ]
+    try:
+        assert all(b"n4.json: line 1" in one.communicate(timeout=90)[0] for one in both)
+    finally:
+        for one in both:
+            one.kill()
+
+
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 @pytest.mark.slow
 def test_chi2_descent_and_search_lower_in_float32(platform):

@@ -45,8 +45,8 @@ def _lines(text: str) -> Iterator[_Line]:
 
 def kind_of(text: str, suffix: str) -> str | None:
     """An alist begins with two lines of two sizes. A table of shifts has three, and then a -1 or its suffix."""
-    lines = text[:_HEAD].translate(_SEPARATORS).split("\n")
-    head = list(islice((line.split() for line in lines if re.match(r"\s*-?\d+(\s|$)", line)), 3))
+    lines = filter(_NUMBERS.fullmatch, text[:_HEAD].translate(_SEPARATORS).split("\n"))
+    head = [line.split() for line in islice(lines, 3)]
     widths = list(map(len, head))
     if len(head) < 2 or not all(word.isdigit() and word[0] != "0" for word in head[0]):
         return None

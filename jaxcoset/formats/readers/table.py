@@ -30,7 +30,7 @@ _NAME = re.compile(
 _MORE_COLUMNS = re.compile(r"Columns? \d+( (through|and) \d+)?:?$", re.I)
 _STEP = re.compile(r"\[([2-9]|\d\d)\]:? +\[\d+, *\d+, *\d+\]")  # [2]:  [16, 5, 8] Linear Code
 _R_INDEX = re.compile(r"\[(?=,\d+\]|\d+,\]),?(\d+),?\]")  # R's labels:  [,1]  and  [1,]
-_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d+:\d\d")
+_DATE = re.compile(r"(20\d\d[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]20\d\d)([ T][\d:]+)?")
 
 
 @dataclass
@@ -138,7 +138,11 @@ def _check_is_no_row(remark: Row, width: int) -> None:
     text = _DATE.sub("", str(remark.cells))
     bits, letters = (len(re.findall(kind, text)) for kind in ("[01]", r"[^\W\d]"))
     alone = len("".join(re.findall(r"(?<![\w.])[01]+(?![\w.])", text)))
-    if 2 * alone >= max(width, 5) or bits > max(letters, 1):
+    if (
+        2 * alone >= max(width, 5)
+        or bits > letters
+        or (bits > 1 and not re.search(r"[^\W\dlOx]", text))
+    ):
         raise InputError(
             f"line {remark.line}: {text.strip()[:40]!r} is neither a row of bits nor a title"
         )
@@ -162,40 +166,29 @@ def _parts(rows: list[Row]) -> list[list[Row]]:
     steps = [after.line - before.line for before, after in pairwise(rows)]
     cuts = [0, *(place for place, step in enumerate(steps, 1) if step > min(steps)), len(rows)]
     parts = [rows[start:stop] for start, stop in pairwise(cuts)]
-    are_bits = all(isinstance(row.cells, str) for row in rows)
-    if len(parts) == 2 and are_bits and not gf2.product(*_facing(matrix_of(rows), cuts[1])).any():
-        return parts
+    if len(parts) == 2 and all(
+        isinstance(cells, str) and len(cells) <= len(rows) for _, cells in rows
+    ):
+        first, second = map(matrix_of, parts)
+        if first.shape[1] != second.shape[1] or not gf2.product(first, second.T).any():
+            return parts
     return parts if len(set(map(len, parts))) == 1 and len(parts[0]) > 1 else [rows]
 
 
-def _facing(matrix: Bits, cut: int) -> tuple[Bits, Bits]:
-    return matrix[:cut], matrix[cut:].T
-
-
 def _loaded(block: _Block, rows: list[Row]) -> Bits:
-    header, firsts = list(block.header), [next(filter(None, row.cells)) for row in rows]
+    header, firsts = list(block.header), [row.cells[0] for row in rows]
     are_names = len(set(firsts)) == len(rows) and all(re.match(r"[^\W\d]", one) for one in firsts)
     is_index = header[:1] and header[0].lower() in ("", "index", "id", "row") and _counts(firsts, 1)
     has_labels = bool(is_index or (are_names and len(rows) > 1) or _counts(firsts, 3))
-    # A spreadsheet may have empty columns around the table.
-    starts, ends = zip(*map(_filled_span, rows), strict=True)
-    first, stop = min(starts) + has_labels, max(ends)
-    if any(header[stop:]):
-        raise InputError(f"line {rows[0].line}: column {stop + 1} has a header, but is empty")
-    matrix = matrix_of([Row(line, cells[first:stop]) for line, cells in rows])
+    matrix = matrix_of([Row(line, cells[has_labels:]) for line, cells in rows])
+    if len(header) > matrix.shape[1] + has_labels:
+        raise InputError(f"line {rows[0].line}: the header has more columns than the rows")
     if block.size and sorted(map(int, block.size.cells)) != sorted(matrix.shape):
         raise InputError(
             f"line {block.size.line}: the size line promises {' x '.join(block.size.cells)}, but "
             f"{len(matrix)} rows of {matrix.shape[1]} follow"
         )
     return matrix
-
-
-def _filled_span(row: Row) -> tuple[int, int]:
-    if isinstance(row.cells, str):
-        return 0, len(row.cells)
-    filled = [place for place, cell in enumerate(row.cells) if cell]
-    return filled[0], filled[-1] + 1
 
 
 def _joined(found: list[Found]) -> list[Found]:

@@ -78,6 +78,7 @@ def cells_of(text: str) -> Sequence[str]:
     elif (
         len(set(text[1::2])) == 1
         and text[1] in ",;\t&"
+        and len(text) % 2
         and not bits.encode().translate(None, b"01")
     ):
         return bits
@@ -105,7 +106,9 @@ def matrix_of(rows: list[Row]) -> Bits:
     for line, cells in rows:
         for place, cell in enumerate(() if isinstance(cells, str) else cells, 1):
             if not cell:
-                raise InputError(f"line {line}: column {place} is empty, so an entry was lost")
+                raise InputError(
+                    f"line {line}: column {place} is empty: fill it in, or delete its separator"
+                )
             if cell.strip("01"):
                 raise InputError(
                     f"line {line}: entry {place} is {cell[:30]!r}, but a matrix holds only 0 and 1. {REMEDY}"
