@@ -12,7 +12,7 @@ from small_leaks import SIZES
 
 import jaxcoset as jc
 from jaxcoset.descent import annealing
-from jaxcoset.search import batches, listed
+from jaxcoset.search.engine import batches, listed
 
 STILL = optax.set_to_zero()
 

@@ -22,7 +22,7 @@ from common import (
 
 import jaxcoset as jc
 from jaxcoset.formats.atomic import write_atomically
-from jaxcoset.progress import progress_bar
+from jaxcoset.support.progress import progress_bar
 
 
 def stored(path: Path) -> dict[tuple, Record]:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaxcoset.published import RowKey, published_rows
+from jaxcoset.reference.published import RowKey, published_rows
 
 Record = dict[str, Any]
 

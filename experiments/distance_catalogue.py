@@ -16,11 +16,11 @@ from distance import rows_of
 
 import jaxcoset as jc
 from jaxcoset.algebra import columns, gf2
-from jaxcoset.comparing import distances
-from jaxcoset.comparing.distances import LONGEST, MOST_ROWS, Stored
 from jaxcoset.designing.sweep import SweepJob, checked_sweep, folder_for
-from jaxcoset.progress import ignore
+from jaxcoset.reference import distances
+from jaxcoset.reference.distances import LONGEST, MOST_ROWS, Stored
 from jaxcoset.search.construction import construction_of, images_of, matrix_from
+from jaxcoset.support.progress import ignore
 
 DATA = HERE.parent / "jaxcoset" / "data"
 CLASSES = {"1 to 7": range(1, 8), "8 to 13": range(8, 14), "14 to 16": range(14, 17)}
@@ -87,7 +87,7 @@ def saved_codes(sweeps: Path) -> list[Stored]:
 
 def sweep(k: int, folder: Path, arguments: argparse.Namespace) -> None:
     lengths = range(max(k + 1, arguments.lengths[0]), arguments.lengths[1] + 1, arguments.step)
-    settings = {"metric": "distance", "method": "best", "eps": None, "eve": None}
+    settings = {"metric": "distance", "method": "search", "eps": None, "eve": None}
     requests = checked_sweep(
         lengths, None, k, effort=arguments.effort, seed=arguments.seed, **settings
     )

@@ -16,14 +16,14 @@ from pathlib import Path
 import numpy as np
 from common import HERE, options, results_folder
 
-from jaxcoset import limits
 from jaxcoset.descent.optimizers import HEAVY_BALL
-from jaxcoset.published import published_rows
-from jaxcoset.search import listed
-from jaxcoset.search.engine import under_groups
-from jaxcoset.search.goal import Goal, log_enumerator, steepness_of
+from jaxcoset.reference.published import published_rows
+from jaxcoset.search.engine import listed
+from jaxcoset.search.engine.goal import Goal, log_enumerator, steepness_of
+from jaxcoset.search.engine.kernel import under_groups
+from jaxcoset.search.engine.listed import Trial
 from jaxcoset.search.groups import Group, drawn_group, group_of
-from jaxcoset.search.listed import Trial
+from jaxcoset.support import limits
 
 KEPT, PROMOTED = 24, 8  # of the groups of a trial, and of the new ones in a round
 STEEP = 4.0

@@ -22,16 +22,16 @@ from distance import rows_of
 from distance_catalogue import as_stored, needed, saved_codes
 
 from jaxcoset.algebra import columns, gf2
-from jaxcoset.comparing.distances import LONGEST, Stored, stored_codes
 from jaxcoset.descent.optimizers import HEAVY_BALL
-from jaxcoset.search import listed
+from jaxcoset.reference.distances import LONGEST, Stored, stored_codes
 from jaxcoset.search.construction import matrix_from
-from jaxcoset.search.engine import Settings, search, under_groups
-from jaxcoset.search.goal import OrbitTable, log_enumerator
+from jaxcoset.search.engine import listed
+from jaxcoset.search.engine.goal import OrbitTable, log_enumerator
+from jaxcoset.search.engine.kernel import Settings, search, under_groups
+from jaxcoset.search.engine.swaps import walk_orbits
+from jaxcoset.search.engine.task import Task
 from jaxcoset.search.groups import Group, drawn_group, group_of, power
 from jaxcoset.search.moves import TableMoves, moved_to
-from jaxcoset.search.swaps import walk_orbits
-from jaxcoset.search.task import Task
 
 BATCH_ORBITS = 1024  # a batch's groups times their width
 ORBITS_IN_A_CODE = (0.8, 28)  # that are worth a search, if all had the mean size

@@ -5,10 +5,10 @@ from common import Record, docs_folder, options, print_table, run_cases
 from matplotlib.figure import Figure
 
 import jaxcoset as jc
+from jaxcoset.channels.symbols import parsed_eve
 from jaxcoset.designing.lengths import kappas_for
 from jaxcoset.designing.request import checked_request
 from jaxcoset.plots import save
-from jaxcoset.symbols import parsed_eve
 
 # k, Eve, and minus log2 of the leak.
 REQUESTS = [

@@ -6,7 +6,7 @@ import numpy as np
 from common import Record, docs_folder, options, print_table, run_cases
 
 import jaxcoset as jc
-from jaxcoset.channels import parsed_channel
+from jaxcoset.channels.binary import parsed_channel
 from jaxcoset.codes.polar_design import Count, count_errors, rankings
 from jaxcoset.plots import save_design
 

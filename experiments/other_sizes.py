@@ -7,7 +7,7 @@ import numpy as np
 from common import Record, options, print_table, run_cases
 
 import jaxcoset as jc
-from jaxcoset.page import number
+from jaxcoset.support.page import number
 
 FAR_RATES = (0.01, 0.95)
 CASES = [

@@ -8,8 +8,8 @@ import numpy as np
 from common import HERE, Record, options, print_table, run_cases
 
 import jaxcoset as jc
-from jaxcoset import limits
 from jaxcoset.algebra import gf2
+from jaxcoset.support import limits
 
 sys.path.insert(0, str(HERE.parent))
 from tests import classical

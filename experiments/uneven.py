@@ -11,9 +11,9 @@ from common import Record, docs_folder, options, print_table, run_cases
 from matplotlib.figure import Figure
 
 import jaxcoset as jc
-from jaxcoset import precise
 from jaxcoset.analysis.bursts import chi2_on
 from jaxcoset.plots import save
+from jaxcoset.support import precise
 
 UNEVEN = jc.UnevenErasure
 CASES = {

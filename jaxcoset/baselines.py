@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import checks, limits, precise
 from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.binomial import deficit_per_square
 from jaxcoset.algebra.fields import bch_subcode_rows, cyclotomic_cosets, power_rows
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.analysis import averages, sums
-from jaxcoset.checks import checked_size
 from jaxcoset.codes.coset import CosetCode, code_of_counts, size_of
-from jaxcoset.errors import InputError
-from jaxcoset.limits import Size
 from jaxcoset.metrics import Problem, checked_problem
+from jaxcoset.support import checks, limits, precise
+from jaxcoset.support.checks import checked_size
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import Size
 
 __all__ = [
     "RandomLeakage",

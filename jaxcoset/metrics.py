@@ -12,12 +12,12 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from jaxcoset import checks, limits
-from jaxcoset.channels import MatchingErasures
-from jaxcoset.checks import checked_size
-from jaxcoset.errors import InputError
-from jaxcoset.limits import Size
-from jaxcoset.precise import Probability, as_decimal, log, log_complement
+from jaxcoset.channels.binary import MatchingErasures
+from jaxcoset.support import checks, limits
+from jaxcoset.support.checks import checked_size
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import Size
+from jaxcoset.support.precise import Probability, as_decimal, log, log_complement
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,6 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxcoset import checks
 from jaxcoset.algebra.bits import as_array, is_traced
 from jaxcoset.algebra.folding import folded_sum
 from jaxcoset.algebra.incidence import (
@@ -32,9 +31,10 @@ from jaxcoset.algebra.incidence import (
     with_origin,
 )
 from jaxcoset.algebra.subspaces import loss_coefficient
-from jaxcoset.errors import InputError
-from jaxcoset.forks import refuse_if_forked
 from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS, Metric
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.forks import refuse_if_forked
 
 Shares = ArrayLike | Sequence[float]
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats, log_of
 from jaxcoset.analysis.bounds import log_least_loss
 from jaxcoset.analysis.bursts import uneven_leak
@@ -17,7 +16,7 @@ from jaxcoset.analysis.evaluators import Evaluator, NestedEvaluator, PlainEvalua
 from jaxcoset.analysis.guarantee import guarantee
 from jaxcoset.analysis.report import Report, by_channel, evaluator_behind, leak_of
 from jaxcoset.analysis.simulation import simulate
-from jaxcoset.channels import (
+from jaxcoset.channels.binary import (
     Axis,
     Channel,
     Erasure,
@@ -26,26 +25,27 @@ from jaxcoset.channels import (
     label_of,
     only_erases,
 )
+from jaxcoset.channels.uneven import is_uneven
 from jaxcoset.codes.layers import credible_provenance
 from jaxcoset.codes.nested import NestedCode, frame_of, outer_of
 from jaxcoset.codes.provenance import designed_for, promised_loss
-from jaxcoset.errors import InputError
-from jaxcoset.evidence import Evidence, weakest
 from jaxcoset.formats.atomic import write_atomically
-from jaxcoset.limits import DEFAULT_RISK, Size
-from jaxcoset.page import LABELS, figure, number, printable
-from jaxcoset.progress import ignore
-from jaxcoset.uneven import is_uneven
+from jaxcoset.support import precise
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.evidence import Evidence, weakest
+from jaxcoset.support.limits import DEFAULT_RISK, Size
+from jaxcoset.support.page import LABELS, figure, number, printable
+from jaxcoset.support.progress import ignore
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from jaxcoset.comparing.compare import Comparison, ComparisonRow
-    from jaxcoset.comparing.race import OptimizerComparison
     from jaxcoset.descent.solver import DescentPath
     from jaxcoset.designing.result import Design
-    from jaxcoset.designing.swept import Sweep
+    from jaxcoset.designing.sweep_result import Sweep
+    from jaxcoset.reference.compare import Comparison, ComparisonRow
+    from jaxcoset.reference.race import OptimizerComparison
 
 __all__ = ["comparison", "design", "leakage", "link", "optimizers", "sweep"]
 
@@ -254,8 +254,7 @@ def design(found: "Design | DescentPath", ax: "Axes | None" = None) -> "Axes":
         ax.set(xlabel="round of the descent", ylabel="n q, for each possible column")
         return ax
     ax.step(positions, values, ".-", where="post", label="search")
-    is_annealed = found.code.provenance["method"] == "anneal" or is_uneven(eve)
-    is_chi2 = is_annealed or not Size(found.code.n, found.code.kappa).suits_short_search
+    is_chi2 = Size(found.code.n, found.code.kappa).has_exact_weights
     score = LABELS[found.code.provenance.get("searched_metric", found.metric)]
     score = score if is_chi2 else "sum over light codewords"
     ax.set(xlabel="share of the search's work", ylabel=f"log2 of the best {score} so far")

@@ -164,5 +164,5 @@ def test_no_modules_import_each_other():
             if isinstance(node, ast.ImportFrom) and node.module in paths:
                 named = (f"{node.module}.{alias.name}" for alias in node.names)
                 imports[name] |= {one if one in paths else node.module for one in named}
-    assert "jaxcoset.channels" in imports["jaxcoset.designing.design"]
+    assert "jaxcoset.channels.binary" in imports["jaxcoset.designing.design"]
     graphlib.TopologicalSorter(imports).prepare()

@@ -10,11 +10,11 @@ import numpy as np
 
 import jaxcoset as jc
 from jaxcoset.descent.optimizers import HEAVY_BALL
-from jaxcoset.devices import QuickJit, device_map
-from jaxcoset.progress import ignore
-from jaxcoset.search.batches import plan_for
-from jaxcoset.search.engine import under_groups
-from jaxcoset.search.task import Task
+from jaxcoset.search.engine.batches import plan_for
+from jaxcoset.search.engine.kernel import under_groups
+from jaxcoset.search.engine.task import Task
+from jaxcoset.support.devices import QuickJit, device_map
+from jaxcoset.support.progress import ignore
 from speed.timing import Line, seconds
 
 _SQUARE = 1024

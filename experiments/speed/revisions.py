@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxcoset.published import published_rows
+from jaxcoset.reference.published import published_rows
 from speed.timing import RUNS, Line, faster, in_turns, once, python
 
 ROOT = Path(__file__).parent.parent.parent

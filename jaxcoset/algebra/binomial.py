@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcoset.precise import Probability, log, log_complement
+from jaxcoset.support.precise import Probability, log, log_complement
 
 Floats = NDArray[np.float64]
 

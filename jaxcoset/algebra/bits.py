@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import checks
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
 
 # Of soft bits, about half lie near each end of their range.
 _SHARE_AT_EACH_END = 0.15

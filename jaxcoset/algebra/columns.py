@@ -85,6 +85,14 @@ def with_full_rank(
     return np.bincount(points, minlength=counts.size)
 
 
+def least_in_cycles(jump: NDArray) -> NDArray:
+    """The least member of each one's cycle under a permutation, by jumps that double."""
+    least = np.arange(len(jump), dtype=np.int32)
+    while ((moved := least.take(jump)) < least).any():
+        least, jump = np.minimum(least, moved), jump.take(jump)
+    return least
+
+
 def orbits_under(generators: list[Integers]) -> tuple[Integers, NDArray, Integers]:
     """The least point of each orbit, the orbit of each point, and the orbits' sizes.
 
@@ -93,9 +101,7 @@ def orbits_under(generators: list[Integers]) -> tuple[Integers, NDArray, Integer
     leaders = orbit_of = np.arange(2 ** len(generators[0]))
     # Each generator normalises those before it, so it permutes their orbits, which are far fewer.
     for images in generators:
-        jump, least = orbit_of.take(gf2.span(images).take(leaders)), np.arange(len(leaders))
-        while ((moved := least.take(jump)) < least).any():
-            least, jump = np.minimum(least, moved), jump.take(jump)
+        least = least_in_cycles(orbit_of.take(gf2.span(images).take(leaders)))
         leads = least == np.arange(len(leaders))
         leaders, orbit_of = leaders[leads], (leads.cumsum() - 1).take(least).take(orbit_of)
     return leaders, orbit_of, np.bincount(orbit_of)

@@ -11,10 +11,10 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats, log_of, log_sum
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.precise import Probability, as_decimal, log, log_complement
+from jaxcoset.support import precise
+from jaxcoset.support.precise import Probability, as_decimal, log, log_complement
 
 Law = tuple[Integers, Floats]  # numbers of erasures, and ln of their probabilities
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxcoset.algebra.binomial import Floats, log_of, log_sum
-from jaxcoset.progress import Update, ignore
+from jaxcoset.support.progress import Update, ignore
 
 # The values of s that are tried. The first gives the capacity. Of the others, neighbours differ by
 # 15%, which costs at most 0.3% of what a frame loses against the capacity.

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.devices import CHUNK_OPERATIONS
-from jaxcoset.progress import Update
+from jaxcoset.support.devices import CHUNK_OPERATIONS
+from jaxcoset.support.progress import Update
 
 Packed = NDArray[np.uint32]
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 
-from jaxcoset import precise
 from jaxcoset.algebra import ensemble
 from jaxcoset.algebra.subspaces import gaussian_binomial, loss_coefficient
-from jaxcoset.channels import Channel, Erasure
-from jaxcoset.limits import Size
+from jaxcoset.channels.binary import Channel, Erasure
 from jaxcoset.metrics import Metric, fits_table
-from jaxcoset.precise import Probability
+from jaxcoset.support import precise
+from jaxcoset.support.limits import Size
+from jaxcoset.support.precise import Probability
 
 
 def uniform_value(metric: Metric, size: Size, eps: Probability) -> Decimal:

@@ -8,26 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoset import limits, precise
 from jaxcoset.algebra import ensemble
 from jaxcoset.algebra.binomial import log_sum
 from jaxcoset.algebra.ensemble import erasure_window
 from jaxcoset.analysis import averages, likelihood
 from jaxcoset.analysis.bursts import erasure_law
-from jaxcoset.channels import (
+from jaxcoset.channels.binary import (
     Channel,
     check_uncertain,
     eves_channel,
     hears_nothing,
     matching_erasures,
 )
-from jaxcoset.checks import checked_size
-from jaxcoset.limits import Size
+from jaxcoset.channels.symbols import SymbolChannel
+from jaxcoset.channels.uneven import check_length, is_uneven
 from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS, GUESS_PROBABILITY
-from jaxcoset.precise import Probability, log, log_complement
-from jaxcoset.roots import least_where
-from jaxcoset.symbols import SymbolChannel
-from jaxcoset.uneven import check_length, is_uneven
+from jaxcoset.support import limits, precise
+from jaxcoset.support.checks import checked_size
+from jaxcoset.support.limits import Size
+from jaxcoset.support.names import public
+from jaxcoset.support.precise import Probability, log, log_complement
+from jaxcoset.support.roots import least_where
 
 # Taken off a proven bound, to cover the rounding of the decimal arithmetic.
 _ROUNDING = Decimal("1e-25")
@@ -37,6 +38,7 @@ _MEAN_ROUNDING = Decimal("1e-9")  # relative, of a sum of logarithms in floats
 _LOG_ROUNDING = 4e-15
 
 
+@public
 class Bound(NamedTuple):
     """A lower bound holds for every code. An upper bound holds for the best one.
 

@@ -6,16 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from jaxcoset import limits, precise
 from jaxcoset.algebra import chains, gf2
 from jaxcoset.algebra.binomial import Floats, log_of, log_sum
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak, most_advantage, most_loss
+from jaxcoset.channels.uneven import UnevenErasure, chain_of, seen_patterns
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
-from jaxcoset.evidence import Evidence
-from jaxcoset.forks import refuse_if_forked
-from jaxcoset.progress import Update
-from jaxcoset.uneven import UnevenErasure, chain_of, seen_patterns
+from jaxcoset.support import limits, precise
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.forks import refuse_if_forked
+from jaxcoset.support.progress import Update
 
 _ROUNDING_PER_POSITION = 3e-16  # relative, of a product along the word
 _EXACT_SHARE = Decimal(

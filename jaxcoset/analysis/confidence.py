@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv, ndtri, stdtrit
 
-from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.limits import SAMPLED_RISK
+from jaxcoset.support import precise
+from jaxcoset.support.limits import SAMPLED_RISK
 
 # The share of a risk that each limit may take. It is below a half since the gamma limits are only
 # approximate; `experiments/tiny_leaks.py` counts how often they cover the truth.

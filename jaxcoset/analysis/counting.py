@@ -7,9 +7,9 @@ from jax import Array, lax
 
 from jaxcoset.algebra import gf2, packed
 from jaxcoset.algebra.gf2 import Bits, Integers
-from jaxcoset.devices import thread_map
-from jaxcoset.forks import refuse_if_forked
-from jaxcoset.progress import Update, ignore
+from jaxcoset.support.devices import thread_map
+from jaxcoset.support.forks import refuse_if_forked
+from jaxcoset.support.progress import Update, ignore
 
 # 2^15 codewords and their weights stay in the cache. A call counts 2^25, in about 0.04 s.
 _TABLE_BITS, _LEADER_BITS = 15, 10

@@ -9,8 +9,8 @@ import numpy as np
 from jaxcoset.algebra.binomial import log_choose, log_sum
 from jaxcoset.analysis.bounds import greatest_distance
 from jaxcoset.analysis.sums import Terms, krawtchouk, leaking_terms
-from jaxcoset.limits import Size
 from jaxcoset.metrics import CHI2, Problem
+from jaxcoset.support.limits import Size
 
 # The linear program has this many of MacWilliams' identities, and is solved up to this length.
 _IDENTITIES, _LONGEST_PROGRAM = 16, 1024

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats
-from jaxcoset.evidence import Evidence, weakest
+from jaxcoset.support import precise
+from jaxcoset.support.evidence import Evidence, weakest
 
 DIGITS = 40
 # A proven bracket this narrow, relative to its ends, is as exact as sums of floats are.

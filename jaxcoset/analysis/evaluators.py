@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from jaxcoset import limits, precise
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.analysis import bounds, ranks, sums
@@ -22,16 +21,17 @@ from jaxcoset.analysis.estimate import (
 from jaxcoset.analysis.guarantee import guarantee
 from jaxcoset.analysis.ranks import RankProfile
 from jaxcoset.analysis.sums import Terms
-from jaxcoset.channels import Channel, Erasure, matching_erasures
+from jaxcoset.channels.binary import Channel, Erasure, matching_erasures
+from jaxcoset.channels.symbols import SymbolChannel, check_whole_symbols
 from jaxcoset.codes.coset import CosetCode, redundancy_of, size_of, small_side
 from jaxcoset.codes.layers import Origin, origin_of
 from jaxcoset.codes.nested import Code, NestedCode, outer_generator
-from jaxcoset.evidence import Evidence
-from jaxcoset.limits import DEFAULT_RISK, SAMPLED_RISK, Size
 from jaxcoset.metrics import CHI2
-from jaxcoset.precise import Probability, as_decimal
-from jaxcoset.progress import Update, ignore
-from jaxcoset.symbols import SymbolChannel, check_whole_symbols
+from jaxcoset.support import limits, precise
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.limits import DEFAULT_RISK, SAMPLED_RISK, Size
+from jaxcoset.support.precise import Probability, as_decimal
+from jaxcoset.support.progress import Update, ignore
 
 if TYPE_CHECKING:
     from jaxcoset.analysis.sampler import Sample

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoset import limits, precise, symbols
 from jaxcoset.algebra import chains, ensemble
 from jaxcoset.algebra.binomial import Floats, log_choose, log_of, log_sum
 from jaxcoset.analysis import likelihood
 from jaxcoset.analysis.bursts import erasure_law
-from jaxcoset.channels import Channel, hears_nothing, matching_erasures
-from jaxcoset.precise import Probability
-from jaxcoset.uneven import UnevenErasure, chain_of, is_uneven
+from jaxcoset.channels import symbols
+from jaxcoset.channels.binary import Channel, hears_nothing, matching_erasures
+from jaxcoset.channels.uneven import UnevenErasure, chain_of, is_uneven
+from jaxcoset.support import limits, precise
+from jaxcoset.support.precise import Probability
 
 _LN2 = math.log(2)
 _LOG_ROUNDING = 1e-9  # added to each logarithm, so that a bound stays one

@@ -21,7 +21,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc
 
-from jaxcoset import precise
 from jaxcoset.algebra.binomial import Floats, log_choose, log_of, log_probability_seen, log_sum
 from jaxcoset.analysis.confidence import (
     LEAST_DEVIATIONS,
@@ -33,8 +32,9 @@ from jaxcoset.analysis.confidence import (
 from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak
 from jaxcoset.analysis.sampler import Sample, log_listing_probability
 from jaxcoset.analysis.sums import Terms
-from jaxcoset.evidence import Evidence
-from jaxcoset.precise import Probability, log_complement
+from jaxcoset.support import precise
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.precise import Probability, log_complement
 
 _LN2 = math.log(2)
 # Of a binomial probability, for each unit of ln n!. It counts where the sample hardly varies.

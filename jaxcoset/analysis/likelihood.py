@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcoset.algebra.binomial import Floats, log_choose, log_of, log_sum
-from jaxcoset.channels import Channel, dispersion, llr_law
+from jaxcoset.channels.binary import Channel, dispersion, llr_law
 
 _LN2 = math.log(2)
 # The tilts s that are tried. Neighbours differ by 3%, which is near enough to a saddle point.

@@ -15,16 +15,22 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import limits, precise
 from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.binomial import Floats, deficit_per_square, log_of, log_sum
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.analysis.confidence import GROUPS, LEAST_DEVIATIONS, limits_of, sampled_part
 from jaxcoset.analysis.estimate import DIGITS, LEAST_FLOAT_SUM, UNDERFLOWED, Estimate, Leak
 from jaxcoset.analysis.evaluators import NestedEvaluator, PlainEvaluator, Sampling
-from jaxcoset.channels import BinarySymmetric, Channel, MatchingErasures, llr_law, matching_erasures
+from jaxcoset.channels.binary import (
+    BinarySymmetric,
+    Channel,
+    MatchingErasures,
+    llr_law,
+    matching_erasures,
+)
 from jaxcoset.codes.nested import Code, base_checks, outer_generator
-from jaxcoset.evidence import Evidence
+from jaxcoset.support import limits, precise
+from jaxcoset.support.evidence import Evidence
 
 # A draw costs an entry for each position and each codeword. These take a few seconds.
 _MOST_ENTRIES, _BATCH_ENTRIES = 2**26, 2**19

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import limits
 from jaxcoset.algebra import columns
 from jaxcoset.algebra.subspaces import subspace_histogram
 from jaxcoset.analysis import ranks
 from jaxcoset.analysis.evaluators import Sampling, evaluator_of
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
 from jaxcoset.codes.nested import Code, checked_code
-from jaxcoset.errors import InputError
+from jaxcoset.support import limits
+from jaxcoset.support.errors import InputError
 
 _LONGEST = 1024  # the counts then have 300 digits, and take a few seconds
 _LONGEST_IN_INT64 = 66

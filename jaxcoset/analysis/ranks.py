@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import precise
 from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.binomial import Floats, log_of, log_probability_seen, log_sum
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.algebra.subspaces import gaussian_binomial, subspace_histogram
 from jaxcoset.analysis.estimate import LEAST_FLOAT_SUM, Estimate, Leak
-from jaxcoset.limits import Size
-from jaxcoset.precise import Probability
+from jaxcoset.support import precise
+from jaxcoset.support.limits import Size
+from jaxcoset.support.precise import Probability
 
 # A probability below 10^-400 is zero as a float, even times the largest weight and count.
 _NEGLIGIBLE_LOG = -400 * math.log(10)

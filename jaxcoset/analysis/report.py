@@ -12,7 +12,6 @@ from typing import Any, Generic, TypeVar, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcoset import checks, limits, precise
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.bits import as_array
 from jaxcoset.algebra.gf2 import Integers
@@ -30,7 +29,7 @@ from jaxcoset.analysis.evaluators import (
     frame_notes,
     leak_behind_fec,
 )
-from jaxcoset.channels import (
+from jaxcoset.channels.binary import (
     Channel,
     Channels,
     Erasure,
@@ -41,17 +40,19 @@ from jaxcoset.channels import (
     matching_erasures,
     warn_if_by_position,
 )
+from jaxcoset.channels.symbols import prepare
+from jaxcoset.channels.uneven import check_length, is_uneven
 from jaxcoset.codes.layers import credible_provenance
 from jaxcoset.codes.nested import Code, checked_code, frame_of
 from jaxcoset.codes.provenance import default_channel_notes, designed_for, loose_limit_notes
-from jaxcoset.compatibility import Picklable
-from jaxcoset.errors import InputError
-from jaxcoset.evidence import Evidence, weakest
 from jaxcoset.metrics import METRICS
-from jaxcoset.page import LABELS, Page, Shown, Table, number
-from jaxcoset.progress import progress_bar
-from jaxcoset.symbols import prepare
-from jaxcoset.uneven import check_length, is_uneven
+from jaxcoset.support import checks, limits, precise
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.evidence import Evidence, weakest
+from jaxcoset.support.migration import Picklable
+from jaxcoset.support.names import public
+from jaxcoset.support.page import LABELS, Page, Shown, Table, number
+from jaxcoset.support.progress import progress_bar
 
 # These can pass the range of a float, so each has a twin whose name starts with "log2_".
 LOGGED = (
@@ -94,6 +95,7 @@ class MetricValues(Picklable):
     warnings: list[str] = field(default_factory=list)
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Report(Shown, Picklable, Generic[Measured]):
     """What a code leaks. Each metric is a float, or an array with the shape of `eps`.

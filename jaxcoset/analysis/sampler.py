@@ -24,10 +24,10 @@ from jaxcoset.algebra import packed
 from jaxcoset.algebra.binomial import Floats, log_choose
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.analysis.confidence import Tally, merged, tally_of
-from jaxcoset.devices import CHUNK_OPERATIONS, seeded_map
-from jaxcoset.forks import refuse_if_forked
-from jaxcoset.limits import Size
-from jaxcoset.progress import Update, part
+from jaxcoset.support.devices import CHUNK_OPERATIONS, seeded_map
+from jaxcoset.support.forks import refuse_if_forked
+from jaxcoset.support.limits import Size
+from jaxcoset.support.progress import Update, part
 
 # A good code reaches full rank within this many columns past d, in all but one order of 2^12.
 _FIRST_SLACK = 12

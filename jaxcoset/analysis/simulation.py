@@ -3,16 +3,16 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self, overload
+from dataclasses import dataclass
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import checks
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.analysis.noisy import message_posteriors
-from jaxcoset.channels import (
+from jaxcoset.channels.binary import (
     Channel,
     Channels,
     checked_channel,
@@ -20,6 +20,7 @@ from jaxcoset.channels import (
     matching_erasures,
     only_erases,
 )
+from jaxcoset.channels.uneven import check_length
 from jaxcoset.codes.base import receive_quietly
 from jaxcoset.codes.coset import CosetCode
 from jaxcoset.codes.nested import (
@@ -31,27 +32,22 @@ from jaxcoset.codes.nested import (
     receive_quickly,
 )
 from jaxcoset.codes.outer import NO_DECODER
-from jaxcoset.errors import InputError, InputWarning
-from jaxcoset.progress import Update, part, progress_bar
-from jaxcoset.uneven import check_length
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError, InputWarning
+from jaxcoset.support.migration import WasTuple
+from jaxcoset.support.names import public
+from jaxcoset.support.progress import Update, part, progress_bar
 
 _BATCH_BITS = 2**22
 # Up to this dimension of a nested code's outer code, Eve weighs every codeword.
 _EXHAUSTIVE_DIMENSION = 14
 _ENOUGH_ERRORS = 100
-_BEYOND_THE_TUPLE = ("eve_is_optimal", "bob_errors", "bob_undetected_errors")
 
 
-class _Guesses(NamedTuple):
-    eps: float
-    trials: int
-    successes: int
-    success_rate: float
-    standard_error: float
-
-
-class Simulation(_Guesses):
-    """How often Eve guessed the whole message, and Bob lost it. It unpacks as its first five fields.
+@public
+@dataclass(frozen=True)
+class Simulation(WasTuple):
+    """How often Eve guessed the whole message, and Bob lost it.
 
     Attributes:
         eps: Eve's erasure probability. On another channel, the one with the same chi2.
@@ -64,39 +60,14 @@ class Simulation(_Guesses):
         bob_undetected_errors: Those among them that he took for right.
     """
 
+    eps: float
+    trials: int
+    successes: int
+    success_rate: float
+    standard_error: float
     eve_is_optimal: bool = True
     bob_errors: int | None = None
     bob_undetected_errors: int | None = None
-
-    def __new__(cls, *counts: Any, **named: Any) -> Self:
-        beyond = {name: named.pop(name) for name in _BEYOND_THE_TUPLE if name in named}
-        played = super().__new__(cls, *counts, **named)
-        vars(played).update(beyond)
-        return played
-
-    def _asdict(self) -> dict[str, Any]:
-        return super()._asdict() | {name: getattr(self, name) for name in _BEYOND_THE_TUPLE}
-
-    def _replace(self, **changes: Any) -> Self:
-        if unknown := sorted(changes.keys() - self._asdict().keys()):
-            raise InputError(f"a Simulation has no field {unknown[0]}")
-        return type(self)(**self._asdict() | changes)
-
-    __replace__ = _replace
-
-    def __eq__(self, other: object) -> bool:
-        if isinstance(other, Simulation):
-            return self._asdict() == other._asdict()
-        return super().__eq__(other)
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    __hash__ = tuple.__hash__
-
-    def __repr__(self) -> str:
-        fields = ", ".join(f"{name}={value!r}" for name, value in self._asdict().items())
-        return f"Simulation({fields})"
 
     @property
     def bob_error_rate(self) -> float | None:

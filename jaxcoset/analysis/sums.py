@@ -6,16 +6,16 @@ from decimal import Decimal
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import limits, precise
 from jaxcoset.algebra import columns
 from jaxcoset.algebra.columns import codeword_weights
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.algebra.subspaces import loss_coefficient, subspace_histogram
 from jaxcoset.analysis.estimate import DIGITS, Estimate, most_loss
-from jaxcoset.limits import Size
 from jaxcoset.metrics import CHI2, Metric, Problem
-from jaxcoset.precise import Probability, as_decimal, from_either_end, log_complement
-from jaxcoset.progress import Update, ignore
+from jaxcoset.support import limits, precise
+from jaxcoset.support.limits import Size
+from jaxcoset.support.precise import Probability, as_decimal, from_either_end, log_complement
+from jaxcoset.support.progress import Update, ignore
 
 _MEAN_DIGITS = 200  # codes of one size can agree in many
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
 
-from jaxcoset.errors import INTERRUPTED
+from jaxcoset.support.errors import INTERRUPTED
 
 # New objects between collections. Loading JAX makes many that last, and with Python's 700 a first
 # design spends a tenth of its time on them.

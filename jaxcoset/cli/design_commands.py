@@ -10,16 +10,18 @@ import typer
 from typer import Argument, Option
 
 import jaxcoset as jc
-from jaxcoset import checks
-from jaxcoset.channels import eves_channel, outer_families
-from jaxcoset.checks import checked_size
+from jaxcoset.channels.binary import eves_channel, outer_families
+from jaxcoset.channels.symbols import parsed_eve
 from jaxcoset.cli import options, output, saving
 from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.cli.file_commands import how_it_was_read, read_aloud
 from jaxcoset.designing.request import Request, checked_request
-from jaxcoset.errors import INTERRUPTED, DistanceMissed, InputError
 from jaxcoset.formats.atomic import write_atomically
-from jaxcoset.limits import (
+from jaxcoset.metrics import checked_metric
+from jaxcoset.support import checks
+from jaxcoset.support.checks import checked_size
+from jaxcoset.support.errors import INTERRUPTED, DistanceMissed, InputError
+from jaxcoset.support.limits import (
     CODE_SUFFIXES,
     DEFAULT_CHECK_BITS,
     DEFAULT_RISK,
@@ -28,9 +30,7 @@ from jaxcoset.limits import (
     TABLE_FORMATS,
     Size,
 )
-from jaxcoset.metrics import checked_metric
-from jaxcoset.page import Table, as_text, number, printable
-from jaxcoset.symbols import parsed_eve
+from jaxcoset.support.page import Table, as_text, number, printable
 
 if TYPE_CHECKING:
     from jaxcoset.designing.result import Design
@@ -98,9 +98,9 @@ def design(
     method: Annotated[
         str,
         Option(
-            help="anneal (groups and gradients), search (or best: those and swaps) or descent (the paper's)."
+            help="anneal (groups and gradients), search (those, swaps and more) or descent (the paper's)."
         ),
-    ] = "best",
+    ] = "search",
     effort: options.Effort = 1.0,
     seed: options.Seed = 0,
     out: options.Out = None,
@@ -275,7 +275,7 @@ def sweep(
     eps: options.Rates = None,
     eve: options.Eve = None,
     metric: options.DesignMetric = "chi2",
-    method: Annotated[str, Option(help="anneal, or search (or best), which adds swaps.")] = "best",
+    method: Annotated[str, Option(help="anneal, or search, which adds swaps and more.")] = "search",
     effort: options.Effort = 1.0,
     seed: options.Seed = 0,
     out: Annotated[
@@ -424,7 +424,7 @@ def catalogue(
         checks.output_path(out, CODE_SUFFIXES)
         if [n, kappa, k].count(None) > 1:
             raise jc.InputError("--out saves one code: choose it with --n and --kappa, or --k")
-    from jaxcoset.comparing.distances import entries_page
+    from jaxcoset.reference.distances import entries_page
 
     entries = jc.catalogue(n, kappa, metric or ("chi2" if out else None), k=k)
     saved = ""

@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from jaxcoset.cli import design_commands, file_commands, stream_commands
-from jaxcoset.errors import INTERRUPTED, InputError
-from jaxcoset.page import printable
+from jaxcoset.support.errors import INTERRUPTED, InputError
+from jaxcoset.support.page import printable
 from jaxcoset.version import __version__
 
 app = typer.Typer(

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import jaxcoset as jc
-from jaxcoset import checks
-from jaxcoset.channels import eves_channel, eves_channels, label_of
+from jaxcoset.channels.binary import eves_channel, eves_channels, label_of
+from jaxcoset.channels.symbols import parsed_eve
+from jaxcoset.channels.uneven import UnevenErasure
 from jaxcoset.cli import options, output, saving
 from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.codes.provenance import default_channel_notes, is_for_distance
-from jaxcoset.limits import CODE_SUFFIXES
-from jaxcoset.page import EVIDENCE, Page, Table, as_text, figure, printable
-from jaxcoset.symbols import parsed_eve
-from jaxcoset.uneven import UnevenErasure
+from jaxcoset.support import checks
+from jaxcoset.support.limits import CODE_SUFFIXES
+from jaxcoset.support.page import EVIDENCE, Page, Table, as_text, figure, printable
 
 if TYPE_CHECKING:
     from jaxcoset.codes.nested import Code
@@ -121,7 +121,7 @@ def simulate(
             "guess_evidence": evidence,
         }
         runs = [
-            {"bob": one, "bob_error_rate": run.bob_error_rate} | run._asdict()
+            {"bob": one, "bob_error_rate": run.bob_error_rate} | output.public_fields(run)
             for one, run in zip_longest(bobs, each)
         ]
         sizes = {"n": code.n, "k": code.k, "kappa": code.kappa, "eve": channel}

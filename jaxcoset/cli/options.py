@@ -10,11 +10,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxcoset import checks
-from jaxcoset.channels import Channel
-from jaxcoset.errors import InputError
-from jaxcoset.limits import CODE_SUFFIXES, NATIVE_SUFFIX, PLOT_SUFFIXES, Size
-from jaxcoset.symbols import parsed_eve
+from jaxcoset.channels.binary import Channel
+from jaxcoset.channels.symbols import parsed_eve
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import CODE_SUFFIXES, NATIVE_SUFFIX, PLOT_SUFFIXES, Size
 
 _CHANNELS = "erasure:0.5, bsc:0.11, awgn:-3 or rayleigh:0 (Es/N0 in dB)"
 _UNEVEN = "Uneven erasures are erasure:0.7/burst=6, erasure:0.7/packet=8, or erasure:0.2,0.3,0.4 by position."

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from jaxcoset.channels import Channel
-from jaxcoset.errors import InputWarning
-from jaxcoset.page import printable
+from jaxcoset.channels.binary import Channel
+from jaxcoset.support.errors import InputWarning
+from jaxcoset.support.page import printable
 
 if TYPE_CHECKING:
     from jaxcoset.analysis.report import MetricValues, Report

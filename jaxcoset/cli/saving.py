@@ -4,9 +4,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxcoset.errors import InputError
 from jaxcoset.formats.atomic import is_stream, write_atomically
-from jaxcoset.limits import HEADER_SUFFIX, NATIVE_SUFFIX
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import HEADER_SUFFIX, NATIVE_SUFFIX
 
 if TYPE_CHECKING:
     from jaxcoset.codes.nested import Code

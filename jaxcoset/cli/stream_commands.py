@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 from typer import Argument, Option
 
-from jaxcoset import checks
-from jaxcoset.channels import checked_channel
+from jaxcoset.channels.binary import checked_channel
+from jaxcoset.channels.symbols import parsed_eve
+from jaxcoset.channels.uneven import check_length
 from jaxcoset.cli import options, output
 from jaxcoset.cli.cache import enable_compilation_cache
 from jaxcoset.cli.file_commands import check_side_known
 from jaxcoset.cli.saving import has_content
 from jaxcoset.codes.provenance import excess_rate
-from jaxcoset.errors import InputError
 from jaxcoset.formats.atomic import is_stream, open_stream, replacing, write_atomically
-from jaxcoset.symbols import parsed_eve
-from jaxcoset.uneven import check_length
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from jaxcoset.algebra.bits import as_blocks, as_llrs, is_traced, made_from
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes import padding
-from jaxcoset.errors import InputError
+from jaxcoset.support.errors import InputError
 
 AnyCode = TypeVar("AnyCode", bound="SecrecyCode")
 

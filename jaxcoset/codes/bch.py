@@ -9,15 +9,15 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from jaxcoset import checks, limits
 from jaxcoset.algebra import fields, gf2, polynomials
 from jaxcoset.algebra.gf2 import Bits, Integers
-from jaxcoset.channels import Channel, matching_erasures
+from jaxcoset.channels.binary import Channel, matching_erasures
 from jaxcoset.codes.noise import Gate, checks_against_noise
 from jaxcoset.codes.outer import IsEnough, Rated, Reliability
 from jaxcoset.codes.systematic import Flags, SystematicForm, are_hard
-from jaxcoset.evidence import Evidence
-from jaxcoset.roots import least_where
+from jaxcoset.support import checks, limits
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.roots import least_where
 
 _BATCH_BITS = 2**19
 

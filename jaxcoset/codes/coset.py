@@ -8,18 +8,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcoset import checks, limits
 from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.bits import as_blocks, as_matrix, is_traced, made_from, spoiled
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.codes.base import SecrecyCode, frozen, joined
 from jaxcoset.codes.health import has_run, refused_run, stuck_source
-from jaxcoset.errors import InputError
-from jaxcoset.limits import Size
+from jaxcoset.support import checks, limits
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import Size
+from jaxcoset.support.names import public
 
 _FEWEST_RUNS = 8  # fewer rows often fill a coset by chance
 
 
+@public
 class CosetCode(SecrecyCode):
     """A linear base code of length n and dimension kappa, whose cosets carry k = n - kappa bits.
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.channels import BinarySymmetric
+from jaxcoset.channels.binary import BinarySymmetric
 from jaxcoset.codes.provenance import designed_for, is_corrector, raw_min_entropy
-from jaxcoset.errors import InputError
+from jaxcoset.support.errors import InputError
 
 _FALSE_ALARM_BITS = 64  # a sound source starts such a run at a given bit with a chance below 2^-64
 _LONGEST_RUN = 2**31

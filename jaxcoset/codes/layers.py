@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxcoset import checks
 from jaxcoset.algebra import gf2
 from jaxcoset.codes.coset import CosetCode, as_layer, plain_code, small_side
 from jaxcoset.codes.nested import Code
-from jaxcoset.errors import InputError
-from jaxcoset.limits import Size
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import Size
 
 _REBASED_ROWS = 256  # up to which release 0.3 changed the basis of its draw
 

@@ -15,8 +15,8 @@ from jaxcoset.algebra import packed
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.algebra.incidence import EXACT
 from jaxcoset.codes.systematic import Flags, SystematicForm, are_hard, batches
-from jaxcoset.devices import thread_map
-from jaxcoset.progress import Update
+from jaxcoset.support.devices import thread_map
+from jaxcoset.support.progress import Update
 
 _BATCH_LIMBS = 2**19
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcoset import limits
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.bits import as_blocks, as_llrs, as_matrix, made_from, spoiled
 from jaxcoset.algebra.gf2 import Bits
@@ -19,13 +18,16 @@ from jaxcoset.codes.coset import CosetCode
 from jaxcoset.codes.outer import NO_DECODER, OuterCode, RandomOuter, receive
 from jaxcoset.codes.polar_design import PolarOuter
 from jaxcoset.codes.systematic import Decoded, SystematicForm
-from jaxcoset.errors import InputError, InputWarning
+from jaxcoset.support import limits
+from jaxcoset.support.errors import InputError, InputWarning
+from jaxcoset.support.names import public
 
 FAMILIES: dict[str, type[OuterCode]] = {
     one.family: one for one in (RandomOuter, BchOuter, PolarOuter)
 }
 
 
+@public
 class Received(NamedTuple):
     """What Bob decoded.
 
@@ -38,6 +40,7 @@ class Received(NamedTuple):
     ok: NDArray[np.bool_]
 
 
+@public
 class NestedCode(SecrecyCode):
     """A code for a noisy receiver. The message m is sent as x = r G + m G', with r random.
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from jaxcoset.algebra.binomial import log_choose, log_sum
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.systematic import Flags, SystematicForm
-from jaxcoset.limits import DEFAULT_CHECK_BITS
+from jaxcoset.support.limits import DEFAULT_CHECK_BITS
 
 # The cost of the errors is cut into this many steps. Fewer overcount N, and more only take longer.
 _COST_STEPS = 256

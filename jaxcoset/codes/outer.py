@@ -8,16 +8,16 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import limits
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.binomial import log_probability_seen, log_sum
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.channels import Channel
+from jaxcoset.channels.binary import Channel
 from jaxcoset.codes.noise import Gate
 from jaxcoset.codes.systematic import Decoded, Flags, SystematicForm, are_hard, cached_blocks
-from jaxcoset.evidence import Evidence
-from jaxcoset.progress import Update, ignore
-from jaxcoset.roots import least_where
+from jaxcoset.support import limits
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.progress import Update, ignore
+from jaxcoset.support.roots import least_where
 
 IsEnough = Callable[[int, int], bool]  # whether a length and a dimension leave room for secrecy
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError
+from jaxcoset.support.errors import InputError
 
 _TRAILER_BITS = 64
 _MOST_NAMED = 10

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import gf2, polynomials
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.codes.systematic import Flags, cached_blocks
-from jaxcoset.forks import refuse_if_forked
-from jaxcoset.limits import SATURATION
+from jaxcoset.support.forks import refuse_if_forked
+from jaxcoset.support.limits import SATURATION
 
 if TYPE_CHECKING:
     from jax import Array

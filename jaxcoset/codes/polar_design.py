@@ -15,19 +15,19 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import checks
 from jaxcoset.algebra import fields, gf2, polynomials
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.gf2 import Bits, Integers
-from jaxcoset.channels import Channel, ideal_dimension, llr_law
+from jaxcoset.channels.binary import Channel, ideal_dimension, llr_law
 from jaxcoset.codes.outer import IsEnough, Rated, Reliability
 from jaxcoset.codes.polar_code import MATCHINGS, Matching, PolarCode, Quantiser
 from jaxcoset.codes.systematic import Flags, SystematicForm
-from jaxcoset.errors import InputError
-from jaxcoset.evidence import Evidence
-from jaxcoset.limits import SATURATION
-from jaxcoset.progress import Update, ignore, part
-from jaxcoset.roots import least_where, secant_estimate
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.limits import SATURATION
+from jaxcoset.support.progress import Update, ignore, part
+from jaxcoset.support.roots import least_where, secant_estimate
 
 # Most words need no list, and most of the rest only a short one.
 _LISTS = (4, 32, 128)
@@ -451,7 +451,7 @@ def count_errors(
 ) -> Count:
     """Send random codewords until there are enough words or enough errors."""
     # It loads JAX, which a proven design never needs.
-    from jaxcoset.devices import thread_map
+    from jaxcoset.support.devices import thread_map
 
     encode = gf2.Multiplier(code.encode(np.eye(code.dimension, dtype=np.uint8)))
     batch = min(_BATCH_LLRS // code.matching.length, most.words)

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from jaxcoset.channels import Channel, Erasure, in_words, matching_erasures
-from jaxcoset.checks import real_number
-from jaxcoset.errors import InputError
-from jaxcoset.limits import DEFAULT_RISK, SAMPLED_RISK
-from jaxcoset.page import grounds_of, number
-from jaxcoset.symbols import Modulated, SymbolChannel, parsed_eve, secrecy_capacity
+from jaxcoset.channels.binary import Channel, Erasure, in_words, matching_erasures
+from jaxcoset.channels.symbols import Modulated, SymbolChannel, parsed_eve, secrecy_capacity
+from jaxcoset.support.checks import real_number
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import DEFAULT_RISK, SAMPLED_RISK
+from jaxcoset.support.page import grounds_of, number
 
 _BEHIND_FEC = (
     "The figures are for the whole link, {} chosen without regard to this layer's matrix, and {} bits "

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcoset.limits import SATURATION
+from jaxcoset.support.limits import SATURATION
 
 _UNUSED_PATH = 2**22  # a penalty above that of any word of 2^15 bits
 

@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxcoset import checks
 from jaxcoset.descent.constraints import box_of, is_corner
 from jaxcoset.descent.hunn_harrison import Angles, Settings, State, init, take_round
 from jaxcoset.descent.noise import seeds_of
@@ -27,8 +26,9 @@ from jaxcoset.descent.solver import (
     run_to_end,
 )
 from jaxcoset.descent.surrogates import Objective
-from jaxcoset.errors import InputError
 from jaxcoset.objectives import checked_key, checked_length, checked_scalar
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
 
 if TYPE_CHECKING:
     import optax

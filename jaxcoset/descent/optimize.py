@@ -13,7 +13,6 @@ from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxcoset import checks
 from jaxcoset.descent.annealing import Run, Schedule, step
 from jaxcoset.descent.constraints import Space, onto_sphere, radius_of
 from jaxcoset.descent.optimizers import AnnealingState as AnnealingState  # pickles name it here
@@ -29,8 +28,10 @@ from jaxcoset.descent.solver import (
     run_to_end,
 )
 from jaxcoset.descent.surrogates import Objective
-from jaxcoset.errors import InputError
 from jaxcoset.objectives import is_traced
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.names import public
 
 # Entries that a symmetry makes equal would stay equal for ever. This much noise, far above
 # float32's rounding and far below any update, parts them while the sphere closes.
@@ -42,6 +43,7 @@ _FIRST_RADIUS, _LAST_RADIUS = 0.05, 1.05
 _CLOSING_SHARE, _CLOSING_STRETCH = 0.1, 16.0
 
 
+@public
 class Symmetry(NamedTuple):
     """The orbits of a group on the nonzero vectors. It is a tree of arrays, so several can be stacked.
 

@@ -11,11 +11,11 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxcoset import checks
 from jaxcoset.descent.noise import normal_noise, seeds_of
 from jaxcoset.descent.snapshots import Snapshot, fingerprint_of
-from jaxcoset.errors import InputError
 from jaxcoset.objectives import checked_key, checked_scalar, is_traced
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
 
 Optimizer: TypeAlias = optax.GradientTransformation | Callable[..., optax.GradientTransformation]
 

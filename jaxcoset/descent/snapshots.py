@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 from jaxcoset.algebra.bits import is_traced
-from jaxcoset.errors import InputError
+from jaxcoset.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -15,16 +15,12 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
-from jaxcoset import checks, limits
 from jaxcoset.algebra import columns
 from jaxcoset.algebra.bits import as_array
-from jaxcoset.checks import checked_size
 from jaxcoset.codes.coset import CosetCode
 from jaxcoset.descent.constraints import Box, box_of, is_corner, project, radius_of
 from jaxcoset.descent.snapshots import objective_fingerprint
 from jaxcoset.descent.surrogates import Direct, Objective, Surrogate, surrogate_for
-from jaxcoset.devices import run_sharded
-from jaxcoset.errors import InputError, InputWarning
 from jaxcoset.objectives import (
     Shares,
     checked_key,
@@ -33,12 +29,18 @@ from jaxcoset.objectives import (
     is_traced,
     kappa_of,
 )
+from jaxcoset.support import checks, limits
+from jaxcoset.support.checks import checked_size
+from jaxcoset.support.devices import run_sharded
+from jaxcoset.support.errors import InputError, InputWarning
+from jaxcoset.support.names import public
 
 _MOST_SHOWN = 8  # entries of an array in a repr
 STATIC = {"static": True}  # marks a field that shapes the compiled program
 _START_TOLERANCE = 1e-3  # of the constraints on n q: far above float32's rounding
 
 
+@public
 class DescentStatus(IntEnum):
     """Why a run ended.
 
@@ -54,6 +56,7 @@ class DescentStatus(IntEnum):
     FAILED = 2
 
 
+@public
 class DescentPath(NamedTuple):
     """Where a run ended, and how it got there. Under `vmap`, each field gains the batch axes.
 
@@ -135,6 +138,7 @@ def round_to_code(q: Shares, n: int, *, parity_check: bool = False) -> Any:
     return build(columns.matrix_of(counts))
 
 
+@public
 class SolverState(NamedTuple):
     """All that a run needs to go on. It is a tree of arrays, so it can be batched and pickled.
 
@@ -152,6 +156,7 @@ class SolverState(NamedTuple):
     memory: Any
 
 
+@public
 class SolverInfo(NamedTuple):
     """Diagnostics of the state after a step. Under `jit`, those that are not used cost nothing.
 
@@ -166,6 +171,7 @@ class SolverInfo(NamedTuple):
     done: Array
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Solver(ABC):
     """An optimizer bound to a problem, from `descent_solver` or `optax_solver`."""

@@ -18,8 +18,6 @@ from jax import Array, lax
 from jaxcoset.algebra.incidence import device_incidence, subspace_sums, walsh, with_origin
 from jaxcoset.descent.constraints import Box
 from jaxcoset.descent.snapshots import on_own_copies
-from jaxcoset.devices import has_float64
-from jaxcoset.errors import InputError
 from jaxcoset.metrics import CHI2
 from jaxcoset.objectives import (
     STEEPEST_LOG_POWER,
@@ -34,6 +32,8 @@ from jaxcoset.objectives import (
     parity_check_chi2,
     scaled_information,
 )
+from jaxcoset.support.devices import has_float64
+from jaxcoset.support.errors import InputError
 
 Objective = Callable[[Array, Array, Any], Array]  # of q, n and eps
 

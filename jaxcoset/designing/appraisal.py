@@ -5,13 +5,12 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from jaxcoset import precise
 from jaxcoset.analysis import averages, sums
 from jaxcoset.analysis.bounds import best_lower_bound
 from jaxcoset.analysis.bursts import chi2_on, mean_chi2
 from jaxcoset.analysis.distance import distance_bound, is_proven_best
 from jaxcoset.analysis.guarantee import guarantee
-from jaxcoset.channels import (
+from jaxcoset.channels.binary import (
     hears_nothing,
     matching_erasures,
 )
@@ -21,12 +20,13 @@ from jaxcoset.designing import lengths
 from jaxcoset.designing.promise import Promised, min_entropy_promise
 from jaxcoset.designing.request import Request
 from jaxcoset.designing.result import Design
-from jaxcoset.evidence import Evidence
-from jaxcoset.limits import DEFAULT_RISK, Size
 from jaxcoset.metrics import CHI2, Problem, fits_table
 from jaxcoset.search.construction import construction_of
 from jaxcoset.search.pool import counted
 from jaxcoset.search.structure import proven_optimum
+from jaxcoset.support import precise
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.limits import DEFAULT_RISK, Size
 from jaxcoset.version import __version__
 
 
@@ -45,7 +45,7 @@ def design_of(request: Request, found: Promised, *, interrupted: bool) -> Design
     min_entropy = found.promise if request.is_min_entropy else None
     if metric.name == "guess_probability" and is_plain and not (min_entropy or request.uneven):
         terms = getattr(found.evaluator, "terms", None)
-        if terms is not None or found.strategy == "random":
+        if terms is not None or not found.is_searched:
             min_entropy = min_entropy_promise(request, code.n, terms)
     rates = tuple(eve.equivalent_eps for eve in eves)
     size, distance = Size(code.n, code.kappa), None

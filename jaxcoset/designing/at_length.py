@@ -8,47 +8,51 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcoset import precise
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.order import spread_order
 from jaxcoset.analysis import sums
-from jaxcoset.analysis.distance import aberration, distance_of, distance_proxy, is_proven_best
+from jaxcoset.analysis.distance import distance_of
 from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
 from jaxcoset.codes.coset import CosetCode, plain_code, size_of, small_side
 from jaxcoset.designing.promise import Promised, Trace, measured_promise, trace_of
 from jaxcoset.designing.request import Request
-from jaxcoset.forks import one_blas_thread
-from jaxcoset.limits import Size
 from jaxcoset.metrics import Problem
-from jaxcoset.progress import Update, part
 from jaxcoset.search.construction import Generators, in_basis
-from jaxcoset.search.pool import Candidate, Pool, Work
+from jaxcoset.search.pool import Candidate, Pool
+from jaxcoset.search.wanted import GreatestDistance, LeastLeak, Wanted
+from jaxcoset.support import precise
+from jaxcoset.support.forks import one_blas_thread
+from jaxcoset.support.limits import Size
+from jaxcoset.support.progress import Update, part
 
 if TYPE_CHECKING:
-    from jaxcoset.search.sweeps import JointSearch
+    pass
 
 _INTERRUPTED_SAMPLES = 128
 _SEARCHING_SHARE = 0.8  # of the progress bar, where sampling follows
-# A design for distance searches sizes nearby too, so it gets this many units for each of effort,
-# by the least dimension that each serves. They fill about ten seconds on two cores.
-_DISTANCE_UNITS = {0: 2, 7: 12, 11: 8, 13: 6, 15: 3}
-_LONG_DISTANCE_UNITS, _LONG = 2, 1024  # for a code that is longer than this, whose batches are slow
 
 
 class SearchAtLength:
-    """Only the chosen method's modules are loaded, since most of them need JAX."""
+    """The search and the descent are loaded only once they run, since they need JAX."""
 
     def __init__(self, request: Request, n: int, effort: float) -> None:
         self._request, self._problem, self._effort = request, request.problem(n), effort
-        self._pool, self._trace = pool_for(request, self._problem), trace_of([])
-        self._units = effort
+        self._size = Size(n, n - request.k)
+        self._wanted, self._trace = wanted_for({self._size: request}), trace_of([])
+        self._pool = Pool(partial(self._wanted.rank, self._size))
 
     def run(self, update: Update) -> Promised:
         """Search, and measure."""
+        from jaxcoset.search.loop import Search
+
         searching = 1.0 if self._problem.has_exact_weights else _SEARCHING_SHARE
-        method = self._descend if self._request.method == "descent" else self._search
-        with one_blas_thread:
-            method(part(update, 0, searching))
+        if self._request.method == "descent":
+            self._descend(part(update, 0, searching))
+        else:
+            search = Search(self._wanted, self._request.seed)
+            self._pool = search.pools[self._size]
+            search.add((self._size, one) for one in self._starts())
+            search.run(self._effort, part(update, 0, searching))
         # The search chose by samples of its own, so these are fresh.
         return self.measured(Sampling(None, self._request.seed, part(update, searching, 1)))
 
@@ -59,84 +63,54 @@ class SearchAtLength:
     def measured(self, sampling: Sampling, share: float = 1) -> Promised:
         """The best code, with a promise that takes this share of the risk."""
         request = replace(self._request, risk=share * self._request.risk)
-        return promised(request, self._problem, self._pool, self._units, sampling, self._trace)
+        effort = self._effort * self._wanted.units(self._pool.best_terms)
+        return promised(request, self._problem, self._pool, effort, sampling, self._trace)
 
     def _descend(self, update: Update) -> None:
         from jaxcoset.designing.descent_method import Descent
 
         descent = Descent(self._problem, self._effort, self._request.seed)
         try:
-            descent.run(update)
+            with one_blas_thread:
+                descent.run(update)
         finally:
             self._pool.add(descent.best())
             self._trace = trace_of(descent.records)
 
-    def _search(self, update: Update) -> None:
-        from jaxcoset.search.sizes import search_size
-        from jaxcoset.search.units import spend
-
-        request, size = self._request, Size(self._problem.n, self._problem.kappa)
-        if not request.is_distance:
-            starts = self._starts(self._problem)
-            for one in starts:
-                self._pool.add(one)
-            with_swaps = request.method != "anneal"
-            unit = partial(search_size, self._problem, starts=starts, with_swaps=with_swaps)
-            return spend(unit, self._pool, Work(0, self._effort, request.seed, update))
-        units = _DISTANCE_UNITS[max(least for least in _DISTANCE_UNITS if least <= size.dimension)]
-        self._units *= _LONG_DISTANCE_UNITS if size.n > _LONG else units
-        search = joint_search({size: request}, {size: self._pool})
-        search.add(size, self._starts(distance_proxy(size)))
-        for _ in search.visits(self._units, update):
-            pass
-
-    def _starts(self, guide: Problem) -> list[Candidate]:
-        from jaxcoset.search.sizes import adapted
+    def _starts(self) -> list[Candidate]:
+        from jaxcoset.search.methods import moved_over
 
         if (start := self._request.start) is None:
             return []
-        rng = gf2.own_generator(self._request.seed, "a moved code")
-        matrix = adapted(small_side(start), size_of(start), guide, rng)
-        is_given = (start.n, start.k) == (guide.n, guide.k)
-        return [Candidate(matrix, sums.terms_of(guide, matrix), "start", is_given=is_given)]
-
-
-def pool_for(request: Request, problem: Problem) -> Pool:
-    """An empty pool, which is final once a code meets the stated target or is proven best."""
-    size = Size(problem.n, problem.kappa)
-    if request.is_distance:
-        wanted = request.distance or math.inf
-        return Pool(
-            partial(aberration, size),
-            lambda terms: distance_of(size, terms) >= wanted or is_proven_best(size, terms),
+        guide, rng = (
+            self._wanted.problem(self._size),
+            gf2.own_generator(self._request.seed, "a moved code"),
         )
-    if request.leak is None:
-        return Pool(partial(sums.goal_rank, problem))
+        matrix = moved_over(small_side(start), size_of(start), guide, rng)
+        is_given = size_of(start) == self._size
+        return [
+            Candidate(
+                matrix, sums.terms_of(guide, matrix), "start", is_given=is_given, needs_swaps=True
+            )
+        ]
+
+
+def wanted_for(requests: dict[Size, Request]) -> Wanted:
+    """What a search must find for some requests, which differ only in their sizes."""
+    size, request = next(iter(requests.items()))
+    if request.is_distance:
+        return GreatestDistance(list(requests), request.distance or math.inf)
 
     def meets_leak(terms: sums.Terms) -> bool:
         # chi2 is a bound on the loss.
-        value = sums.leak_value(problem.metric, size, request.hardest_eps, terms)
+        value = sums.leak_value(problems[size].metric, size, request.hardest_eps, terms)
         bits = precise.log2_of_one_plus(value) if request.is_min_entropy else value
         return bits <= Decimal(request.leak or 0)
 
-    return Pool(partial(sums.goal_rank, problem), meets_leak)
-
-
-def joint_search(requests: dict[Size, Request], pools: dict[Size, Pool]) -> "JointSearch":
-    """The search that fills these pools. For distance, it has some more sizes that help them."""
-    from jaxcoset.search.sweeps import Cell, JointSearch, helping_sizes
-
-    first = next(iter(requests.values()))
-    if not first.is_distance:
-        cells = {one: Cell(requests[one].problem(one.n), pools[one], True) for one in pools}
-        return JointSearch(
-            cells, first.seed, for_distance=False, with_swaps=first.method != "anneal"
-        )
-    cells = {size: Cell(distance_proxy(size), pool, True) for size, pool in pools.items()}
-    for size in helping_sizes(list(pools)):
-        pool = Pool(partial(aberration, size), partial(is_proven_best, size))
-        cells[size] = Cell(distance_proxy(size), pool, False)
-    return JointSearch(cells, first.seed, for_distance=True)
+    problems = {one: asked.problem(one.n) for one, asked in requests.items()}
+    return LeastLeak(
+        problems, None if request.leak is None else meets_leak, request.method != "anneal"
+    )
 
 
 def promised(
@@ -185,12 +159,9 @@ def _trace_of(request: Request, problem: Problem, pool: Pool, effort: float) -> 
     def figure(one: Candidate) -> float:
         if request.is_distance:
             return distance_of(Size(problem.n, problem.kappa), one.terms)
-        if problem.suits_short_search and request.method != "anneal":
-            return one.estimate / math.log(2)
-        return precise.log2(pool.rank(one.terms)[0])
+        return precise.log2(pool.rank(one.terms)[0]) if one.terms else one.estimate / math.log(2)
 
-    is_estimated = problem.suits_short_search and not request.is_distance
-    records = [one for one in pool.records if one.terms or is_estimated]
+    records = [one for one in pool.records if one.terms or not problem.has_exact_weights]
     pairs = [(min(one.effort / effort, 1), figure(one)) for one in records]
     pairs = [pair for pair in pairs if math.isfinite(pair[1])]
     positions, values = trace_of([*pairs, *((1, value) for _, value in pairs[-1:])])

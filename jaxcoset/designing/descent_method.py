@@ -10,12 +10,12 @@ from jaxcoset.algebra import columns
 from jaxcoset.analysis import sums
 from jaxcoset.descent.descend import MAX_ROUNDS, PAPER_STEP, descent_solver
 from jaxcoset.descent.solver import run_until
-from jaxcoset.devices import in_float64
-from jaxcoset.forks import refuse_if_forked
 from jaxcoset.metrics import Problem
 from jaxcoset.objectives import log_weight_enumerator, missing_rank, representable
-from jaxcoset.progress import Update
 from jaxcoset.search.pool import Candidate, counted
+from jaxcoset.support.devices import in_float64
+from jaxcoset.support.forks import refuse_if_forked
+from jaxcoset.support.progress import Update
 
 _TRACED_SHARES = 256
 # Codes with at most an eighth of all columns have many local minima. A finer step finds lower ones.

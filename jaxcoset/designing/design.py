@@ -10,10 +10,9 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import overload
 
-from jaxcoset import precise
 from jaxcoset.analysis import sums
 from jaxcoset.analysis.evaluators import Sampling
-from jaxcoset.channels import Channel, Channels
+from jaxcoset.channels.binary import Channel, Channels
 from jaxcoset.codes.coset import CosetCode
 from jaxcoset.codes.nested import Code, NestedCode
 from jaxcoset.codes.outer import Rated
@@ -25,11 +24,12 @@ from jaxcoset.designing.fitting import FitToPositions
 from jaxcoset.designing.promise import Promised
 from jaxcoset.designing.request import Request, check_size, checked_request
 from jaxcoset.designing.result import Design
-from jaxcoset.errors import DesignInterrupted, DistanceMissed
-from jaxcoset.evidence import Evidence
-from jaxcoset.limits import DEFAULT_CHECK_BITS, DEFAULT_RISK, TABLE_DIMENSION, Size
-from jaxcoset.progress import Update, part, progress_bar
-from jaxcoset.roots import secant_estimate
+from jaxcoset.support import precise
+from jaxcoset.support.errors import DesignInterrupted, DistanceMissed
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.limits import DEFAULT_CHECK_BITS, DEFAULT_RISK, TABLE_DIMENSION, Size
+from jaxcoset.support.progress import Update, part, progress_bar
+from jaxcoset.support.roots import secant_estimate
 
 # Up to this dimension a design takes about a second, so kappa is narrowed to one bit.
 _QUICK_DIMENSION = 8
@@ -95,7 +95,7 @@ def design(
     kappa: int | None = None,
     eps: float | Sequence[float] | None = None,
     metric: str = "chi2",
-    method: str = "best",
+    method: str = "search",
     effort: float = 1.0,
     seed: int = 0,
     progress: bool = False,
@@ -122,8 +122,8 @@ def design(
             the metric is minimised.
         metric: "chi2", "equivocation_loss", "guess_probability", or "distance" for the greatest
             minimum distance of the code that H generates, and then the fewest light words.
-        method: "anneal", which uses groups and gradients alone; "search", also called "best", which adds swaps
-            to that; or "descent", which is the paper's algorithm.
+        method: "anneal", which uses groups and gradients alone; "search", which adds swaps and
+            other methods to that; or "descent", which is the paper's algorithm.
         effort: Scales the work in steps, and not by a clock. A search with one seed includes all
             the work of each whole number below its effort.
         seed: The same seed and effort give the same code on the same CPU.

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcoset import limits
 from jaxcoset.algebra import gf2
 from jaxcoset.analysis.evaluators import Sampling, evaluator_of
 from jaxcoset.codes.coset import plain_code
@@ -16,9 +15,10 @@ from jaxcoset.codes.nested import NestedCode, inside
 from jaxcoset.codes.outer import OuterCode, Rated
 from jaxcoset.designing.promise import Promised, measured_promise, promise_of_draw
 from jaxcoset.designing.request import Request
-from jaxcoset.evidence import Evidence
-from jaxcoset.limits import Size
-from jaxcoset.progress import Update
+from jaxcoset.support import limits
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.limits import Size
+from jaxcoset.support.progress import Update
 
 # A draw that is seen to break its promise is drawn again.
 _MOST_DRAWS = 8

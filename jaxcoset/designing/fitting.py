@@ -2,20 +2,20 @@
 
 from dataclasses import replace
 
-from jaxcoset import precise
 from jaxcoset.algebra import gf2
 from jaxcoset.analysis.bursts import chi2_on
 from jaxcoset.analysis.estimate import Estimate, most_loss
-from jaxcoset.channels import Erasure
+from jaxcoset.channels.binary import Erasure
+from jaxcoset.channels.uneven import UnevenErasure, chain_of
 from jaxcoset.codes.coset import CosetCode, plain_code, size_of, small_side
 from jaxcoset.designing.at_length import SearchAtLength
 from jaxcoset.designing.promise import Promise, Promised, trace_of
 from jaxcoset.designing.request import Request
-from jaxcoset.evidence import Evidence
-from jaxcoset.limits import Size
 from jaxcoset.metrics import CHI2
-from jaxcoset.progress import Update, part
-from jaxcoset.uneven import UnevenErasure, chain_of
+from jaxcoset.support import precise
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.limits import Size
+from jaxcoset.support.progress import Update, part
 
 
 class FitToPositions:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcoset.analysis.guarantee import guarantee
-from jaxcoset.channels import Channel, axis_of
-from jaxcoset.errors import InputError
-from jaxcoset.roots import least_where
+from jaxcoset.channels.binary import Channel, axis_of
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.roots import least_where
 
 _WORSE_CHANNELS = 1000  # that are told apart in advice
 

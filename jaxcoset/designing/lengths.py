@@ -6,19 +6,19 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from jaxcoset import limits
 from jaxcoset.analysis import bounds
 from jaxcoset.analysis.distance import distance_bound, forbidden_by
-from jaxcoset.channels import Channel, hears_nothing, ideal_dimension, outer_families
+from jaxcoset.channels.binary import Channel, hears_nothing, ideal_dimension, outer_families
+from jaxcoset.channels.symbols import secrecy_capacity
 from jaxcoset.codes.nested import FAMILIES
 from jaxcoset.codes.outer import OuterCode, Rated, Reliability
 from jaxcoset.designing.promise import draw_meets, is_possible, mean_meets
 from jaxcoset.designing.request import Request, check_size, longest_design
-from jaxcoset.errors import InputError
-from jaxcoset.limits import Size
-from jaxcoset.progress import Update, ignore
-from jaxcoset.roots import least_where
-from jaxcoset.symbols import secrecy_capacity
+from jaxcoset.support import limits
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import Size
+from jaxcoset.support.progress import Update, ignore
+from jaxcoset.support.roots import least_where
 
 _UNREACHABLE = 2**60
 _SEARCH_GAIN = 0.01

@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxcoset import limits, precise
 from jaxcoset.algebra import ensemble
 from jaxcoset.analysis import bounds, sums
 from jaxcoset.analysis.evaluators import Evaluator, PlainEvaluator
 from jaxcoset.analysis.guarantee import Guarantee, enumerator_guarantee, guarantee
 from jaxcoset.analysis.report import leak_of
 from jaxcoset.analysis.sums import Terms
-from jaxcoset.channels import hears_nothing, matching_erasures
+from jaxcoset.channels.binary import hears_nothing, matching_erasures
 from jaxcoset.codes.nested import Code
 from jaxcoset.codes.outer import Rated
 from jaxcoset.designing.request import Request
-from jaxcoset.evidence import Evidence
-from jaxcoset.limits import Size
 from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS
+from jaxcoset.support import limits, precise
+from jaxcoset.support.evidence import Evidence
+from jaxcoset.support.limits import Size
 
 # Up to this dimension the exact loss takes under a tenth of a second.
 _QUICK_LOSS_DIMENSION = 8

@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jaxcoset import checks, limits
-from jaxcoset.channels import (
+from jaxcoset.channels.binary import (
     BinarySymmetric,
     Channel,
     Erasure,
@@ -15,16 +14,17 @@ from jaxcoset.channels import (
     hears_nothing,
     matching_erasures,
 )
-from jaxcoset.checks import checked_size
-from jaxcoset.errors import InputError
-from jaxcoset.limits import Size
+from jaxcoset.channels.symbols import SymbolChannel, check_whole_symbols, prepare, secrecy_capacity
+from jaxcoset.channels.uneven import UnevenErasure, check_length, is_uneven
 from jaxcoset.metrics import CHI2, METRICS, Metric, Problem, check_table, checked_metric, fits_table
-from jaxcoset.precise import Probability
-from jaxcoset.progress import Update, ignore
-from jaxcoset.symbols import SymbolChannel, check_whole_symbols, prepare, secrecy_capacity
-from jaxcoset.uneven import UnevenErasure, check_length, is_uneven
+from jaxcoset.support import checks, limits
+from jaxcoset.support.checks import checked_size
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import Size
+from jaxcoset.support.precise import Probability
+from jaxcoset.support.progress import Update, ignore
 
-METHODS = ("search", "descent", "anneal", "best")  # "best" is another name for "search"
+METHODS = ("search", "descent", "anneal")
 OUTER_FAMILIES = ("bch", "polar", "random")
 GRADIENT_METHODS = ("descent", "anneal")
 

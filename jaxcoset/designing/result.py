@@ -7,14 +7,13 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from jaxcoset import limits, precise
 from jaxcoset.analysis import sums
 from jaxcoset.analysis.averages import is_mean_exact, which_random_codes
 from jaxcoset.analysis.distance import forbidden_by
 from jaxcoset.analysis.evaluators import Evaluator, Sampling, evaluator_of
 from jaxcoset.analysis.report import Report, leak_of, metric_of, report_of
 from jaxcoset.baselines import random_codes, random_values
-from jaxcoset.channels import (
+from jaxcoset.channels.binary import (
     BinarySymmetric,
     Channel,
     Erasure,
@@ -22,19 +21,21 @@ from jaxcoset.channels import (
     label_of,
     matching_erasures,
 )
+from jaxcoset.channels.symbols import secrecy_capacity
+from jaxcoset.channels.uneven import is_uneven
 from jaxcoset.codes.nested import Code, NestedCode, frame_of, outer_of
 from jaxcoset.codes.provenance import assumptions, corrector_assumption, error_risk, is_corrector
-from jaxcoset.comparing.distances import distance_entry
-from jaxcoset.compatibility import Picklable
 from jaxcoset.designing.promise import Trace
-from jaxcoset.evidence import Evidence, weakest
-from jaxcoset.limits import DEFAULT_RISK, Size
 from jaxcoset.metrics import METRICS, Problem
-from jaxcoset.page import EVIDENCE, LABELS, Page, Shown, Table, figure, grounds_of, number
-from jaxcoset.published import published_rows
+from jaxcoset.reference.distances import distance_entry
+from jaxcoset.reference.published import published_rows
 from jaxcoset.search.construction import Construction, construction_page
-from jaxcoset.symbols import secrecy_capacity
-from jaxcoset.uneven import is_uneven
+from jaxcoset.support import limits, precise
+from jaxcoset.support.evidence import Evidence, weakest
+from jaxcoset.support.limits import DEFAULT_RISK, Size
+from jaxcoset.support.migration import Picklable
+from jaxcoset.support.names import public
+from jaxcoset.support.page import EVIDENCE, LABELS, Page, Shown, Table, figure, grounds_of, number
 
 Made = TypeVar("Made", bound=Code, covariant=True)
 
@@ -52,6 +53,7 @@ def _on_first_use(compute: Callable[["Design"], Any]) -> Any:
     return field(default=cached_property(compute), init=False, repr=False)
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Design(Shown, Picklable, Generic[Made]):
     """A designed code. With several channels for Eve, a value is the geometric mean over them.

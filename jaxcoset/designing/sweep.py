@@ -2,27 +2,25 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from contextlib import closing
 from itertools import islice
 from typing import Any
 
-from jaxcoset import checks, limits
 from jaxcoset.analysis import sums
 from jaxcoset.analysis.evaluators import Sampling
-from jaxcoset.channels import Channels
+from jaxcoset.channels.binary import Channels
 from jaxcoset.codes.base import with_provenance
 from jaxcoset.codes.coset import CosetCode, small_side
 from jaxcoset.designing.appraisal import design_of, request_record
-from jaxcoset.designing.at_length import finished, joint_search, pool_for, promised
+from jaxcoset.designing.at_length import finished, promised, wanted_for
 from jaxcoset.designing.request import Request, checked_request
-from jaxcoset.designing.swept import Sweep
-from jaxcoset.errors import DesignInterrupted, InputError
-from jaxcoset.forks import one_blas_thread
+from jaxcoset.designing.sweep_result import Sweep
 from jaxcoset.formats.folder import Folder
-from jaxcoset.limits import Size
-from jaxcoset.progress import Update, part, progress_bar
 from jaxcoset.search.construction import checked_generators
 from jaxcoset.search.pool import Candidate
+from jaxcoset.support import checks, limits
+from jaxcoset.support.errors import DesignInterrupted, InputError
+from jaxcoset.support.limits import Size
+from jaxcoset.support.progress import Update, part, progress_bar
 
 _SAVING_SECONDS = 5  # between two looks for codes to save. No result depends on it.
 _SEARCHING_SHARE = 0.9  # of the progress bar
@@ -33,7 +31,7 @@ def sweep(
     kappa: int | None = None,
     eps: float | Sequence[float] | None = None,
     metric: str = "chi2",
-    method: str = "best",
+    method: str = "search",
     effort: float = 1.0,
     seed: int = 0,
     progress: bool = False,
@@ -50,7 +48,7 @@ def sweep(
         n: The lengths, such as `range(40, 257)`. There may be up to 4096.
         kappa, k: Give one of them. It is the same at every length.
         eps, eve, metric, seed, progress: As for `design`. The default eps is k/n at each length.
-        method: "anneal", "search" or "best", as for `design`.
+        method: "search" or "anneal", as for `design`.
         effort: The work for each length, on average, in units of one `anneal`. The work that this
             seed has already done in the folder counts toward it.
         folder: Where the best code of each length is saved as it is found. A sweep goes on from the
@@ -75,7 +73,7 @@ def checked_sweep(lengths: Any, kappa: Any, k: Any, **arguments: Any) -> dict[Si
         raise InputError(f"n must be several lengths, such as range(40, 257); got {lengths!r}")
     some = list(islice(lengths, limits.SWEEP_LENGTHS + 1))
     checks.whole_number("the number of lengths", len(some), 1, limits.SWEEP_LENGTHS)
-    checks.one_of("for a sweep, method", arguments["method"], ("search", "anneal", "best"))
+    checks.one_of("for a sweep, method", arguments["method"], ("search", "anneal"))
     requests = {}
     for n in sorted({checks.whole_number("n", one, 2, limits.LENGTH) for one in some}):
         request = checked_request(n, kappa, k, **arguments)
@@ -107,10 +105,10 @@ def folder_for(requests: dict[Size, Request], path: Any, fixed: str) -> Folder |
 
 def sweep_of(requests: dict[Size, Request], folder: Folder | None, progress: bool) -> Sweep:
     """Carry out a checked sweep."""
-    from jaxcoset.devices import failing_together
+    from jaxcoset.support.devices import failing_together
 
     job = SweepJob(requests, folder)
-    with progress_bar(progress, "Sweeping") as update, one_blas_thread:
+    with progress_bar(progress, "Sweeping") as update:
         try:
             with failing_together():
                 job.run(part(update, 0, _SEARCHING_SHARE))
@@ -125,10 +123,12 @@ class SweepJob:
     def __init__(self, requests: dict[Size, Request], folder: Folder | None) -> None:
         import jax
 
+        from jaxcoset.search.loop import Search
+
         self._requests, self._first = requests, next(iter(requests.values()))
         self._problems = {size: request.problem(size.n) for size, request in requests.items()}
-        self._pools = {size: pool_for(requests[size], one) for size, one in self._problems.items()}
-        self._search = joint_search(requests, self._pools)
+        self._search = Search(wanted_for(requests), self._first.seed)
+        self._pools = {size: self._search.pools[size] for size in requests}
         self._folder = None if jax.process_index() else folder
         self._name = f"seed {self._first.seed}" + ", no swaps" * (self._first.method == "anneal")
         self._offered: dict[Size, sums.Terms] = {}
@@ -138,12 +138,15 @@ class SweepJob:
         self._load(with_work=True)
         self._save()
         saved_at = time.monotonic()
+
+        def save_now_and_then() -> None:
+            nonlocal saved_at
+            if time.monotonic() > saved_at + _SAVING_SECONDS:
+                self._save()
+                saved_at = time.monotonic()
+
         try:
-            with closing(self._search.visits(self._first.effort, update)) as visits:
-                for _ in visits:
-                    if time.monotonic() > saved_at + _SAVING_SECONDS:
-                        self._save()
-                        saved_at = time.monotonic()
+            self._search.run(self._first.effort, update, save_now_and_then)
         finally:
             self._save()
         # Another job may have found better codes meanwhile.
@@ -163,7 +166,7 @@ class SweepJob:
         return Sweep(tuple(designs), self._first.metric_name, interrupted)
 
     def _load(self, *, with_work: bool) -> None:
-        from jaxcoset.devices import from_all_processes
+        from jaxcoset.support.devices import from_all_processes
 
         saved, spent = {}, {}
         if self._folder is not None:
@@ -174,7 +177,7 @@ class SweepJob:
         # A length whose file is gone starts afresh.
         kept = saved.keys() | (self._search.spent.keys() - self._requests.keys())
         self._search.spent |= {size: effort for size, effort in spent.items() if size in kept}
-        self._search.take(saved)
+        self._search.resume(saved)
         self._offered |= {size: one.terms for size, one in saved.items()}
 
     def _candidate(self, size: Size, code: CosetCode) -> Candidate:

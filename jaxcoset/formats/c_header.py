@@ -28,8 +28,8 @@ from jaxcoset.codes.nested import (
 from jaxcoset.codes.polar_code import PolarCode
 from jaxcoset.codes.polar_design import PolarOuter
 from jaxcoset.codes.provenance import is_corrector, recorded_promise
-from jaxcoset.errors import InputError
 from jaxcoset.formats import c_polar
+from jaxcoset.support.errors import InputError
 
 _LONGEST_CODE = 16384
 _LONGEST_PREFIX = 40

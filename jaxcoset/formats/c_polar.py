@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcoset.algebra import polynomials
 from jaxcoset.codes.polar_code import PolarCode
-from jaxcoset.limits import SATURATION
+from jaxcoset.support.limits import SATURATION
 
 _FRACTION_BITS = 23  # of the factors that scale the LLRs
 _SIZES = np.arange(129)  # that an int8 can have

@@ -15,13 +15,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from jaxcoset.checks import FilePath
 from jaxcoset.codes.coset import CosetCode
-from jaxcoset.errors import InputError
 from jaxcoset.formats.atomic import write_atomically
 from jaxcoset.formats.native import format_native
 from jaxcoset.formats.reading import read_code
-from jaxcoset.limits import Size
+from jaxcoset.support.checks import FilePath
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import Size
 
 Result = TypeVar("Result")
 

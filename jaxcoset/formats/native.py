@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxcoset import checks
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.coset import CosetCode, as_layer, defining_matrix
 from jaxcoset.codes.nested import FAMILIES, Code, NestedCode, inside, stated_outer
 from jaxcoset.codes.outer import OuterCode
-from jaxcoset.errors import InputError
-from jaxcoset.limits import MOST_CHECK_BITS
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import MOST_CHECK_BITS
 
 FORMAT = "jaxcoset-code"
 VERSION = 4  # the latest

@@ -8,16 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxcoset import limits
-from jaxcoset.checks import FilePath
 from jaxcoset.codes.coset import CosetCode, defining_matrix
 from jaxcoset.codes.nested import Code
-from jaxcoset.errors import InputError
 from jaxcoset.formats import native
 from jaxcoset.formats.readers import arrays, runs, source, sparse, table
 from jaxcoset.formats.readers.found import Found, choose
 from jaxcoset.formats.readers.text import check_field, plain, split_comments
 from jaxcoset.formats.source import TITLES
+from jaxcoset.support import limits
+from jaxcoset.support.checks import FilePath
+from jaxcoset.support.errors import InputError
 
 # With its defaults the library takes a table of typeset minus signs for a rare code page. Only titles
 # have letters, so a few code pages serve for all.

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxcoset import checks, limits
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes.coset import generator_fixes_decoder
 from jaxcoset.codes.nested import Code, NestedCode, checked_code
 from jaxcoset.codes.provenance import is_corrector, is_for_distance
-from jaxcoset.errors import InputError
 from jaxcoset.formats.atomic import write_atomically
 from jaxcoset.formats.c_header import format_header, header_lack
 from jaxcoset.formats.native import format_native
 from jaxcoset.formats.source import TITLES, format_source
-from jaxcoset.limits import CODE_SUFFIXES, HEADER_SUFFIX, NATIVE_SUFFIX, SOURCE_SUFFIXES
+from jaxcoset.support import checks, limits
+from jaxcoset.support.errors import InputError
+from jaxcoset.support.limits import CODE_SUFFIXES, HEADER_SUFFIX, NATIVE_SUFFIX, SOURCE_SUFFIXES
 
 _FORCE = "pass --force (in Python, force=True)"
 _MAT_TITLE_BYTES = 116

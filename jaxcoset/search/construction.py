@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.page import Page, Table
+from jaxcoset.support.names import public
+from jaxcoset.support.page import Page, Table
 
 Generators = tuple[tuple[int, ...], ...]  # each as the images of the unit vectors
 
@@ -15,6 +16,7 @@ _MOST_CHANGED = 0.25  # of the columns. A group says little of a code that diffe
 _MOST_SHOWN = 48  # columns in a printed row
 
 
+@public
 class Construction(NamedTuple):
     """A matrix of d rows has the columns of some orbits of a group, and `added`, less `removed`.
 

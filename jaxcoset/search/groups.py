@@ -10,22 +10,24 @@ by the group too. Each group has one generator, or a second that normalises the 
 """
 
 import math
+import threading
 import zlib
 from bisect import bisect_left
-from collections.abc import Sequence
-from functools import cache, reduce
+from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache, reduce
 from itertools import accumulate, count
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
-from jaxcoset import checks, limits
-from jaxcoset.algebra import fields, gf2, polynomials
+from jaxcoset.algebra import fields, gf2, maps, polynomials
 from jaxcoset.algebra.columns import orbits_under
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.descent.optimize import Symmetry
-from jaxcoset.search.goal import OrbitTable
+from jaxcoset.search.engine.goal import OrbitTable
+from jaxcoset.support import checks, limits
 
 _ATTEMPTS = 40
 # The chances of each choice in a draw. They were set so that the draws spread over many different groups.
@@ -36,9 +38,8 @@ _EVEN_PARTS = (1, 1, 2, 2, 4, 8)  # of the order of a shift
 _NORMALISERS_TRIED, _INVERTIBLES_TRIED = 3, 8
 _TABLE_BITS = 5  # of a codeword that one lookup serves
 
-_MOST_KEPT_BYTES = (
-    2**28
-)  # of the tables that are kept for the next search, which may be of another length
+# Of the tables that are kept for the next search, which may be of another length.
+_MOST_KEPT_BYTES = 2**28
 
 
 class Block(NamedTuple):
@@ -70,7 +71,7 @@ def random_symmetry(kappa: int, orbits: int = 64, seed: int = 0) -> Symmetry:
     most = min(checks.whole_number("orbits", orbits, 1), 2**kappa - 1)
     rng = gf2.own_generator(checks.seed(seed), "a group")
     drawn = (
-        orbits_under(_random_generators(kappa, most + 1, False, rng)) for _ in range(_ATTEMPTS)
+        orbits_under(next(_field_groups(kappa, most + 1, False, rng))) for _ in range(_ATTEMPTS)
     )
     # The multiplications of one whole field leave one orbit beside the zero vector.
     orbit_of = np.minimum(np.arange(2**kappa), 1)
@@ -100,12 +101,19 @@ class Group(NamedTuple):
     fingerprint: int  # the same for groups that differ by a change of basis
 
 
+def family(
+    dimension: int, orbits: int, rng: np.random.Generator, is_affine: bool = False
+) -> Iterator[list[Integers]]:
+    """Random groups that share their first generator, and have roughly this many orbits. There may be none."""
+    draw = _shift_groups if rng.random() < _SHIFT_SHARE else _field_groups
+    return draw(dimension, orbits, is_affine, rng)
+
+
 def drawn_group(
     dimension: int, orbits: int, is_affine: bool, rng: np.random.Generator
 ) -> Group | None:
     """A random group with about this many orbits and at most twice as many. Or None, by bad luck."""
-    draw = _shift_generators if rng.random() < _SHIFT_SHARE else _random_generators
-    if not (generators := draw(dimension, orbits, is_affine, rng)):
+    if not (generators := next(family(dimension, orbits, rng, is_affine), None)):
         return None
     found = orbits_under(generators)
     return None if len(found[2]) > 2 * orbits else group_of(generators, is_affine, found)
@@ -122,40 +130,21 @@ def group_of(generators: list[Integers], is_affine: bool, orbits: tuple | None =
     return Group(images, is_affine, len(sizes), int(sizes.max()), fingerprint)
 
 
-class _KeptOrbits:
-    """Remembers the orbits of groups, and starts afresh when they pass the limit on memory."""
-
-    def __init__(self) -> None:
-        self._kept: dict[Group, Orbits] = {}
-        self._bytes = 0
-
-    def __call__(self, group: Group) -> Orbits:
-        if (orbits := self._kept.get(group)) is None:
-            if self._bytes > _MOST_KEPT_BYTES:
-                self._kept, self._bytes = {}, 0
-            orbits = self._kept[group] = _tabulated(group)
-            self._bytes += orbits.table.spectra.nbytes + orbits.orbit_of.nbytes
-        return orbits
-
-
-orbits_of = _KeptOrbits()
-
-
-def _tabulated(group: Group) -> Orbits:
+@cached(
+    LRUCache(_MOST_KEPT_BYTES, lambda one: one.table.spectra.nbytes + one.orbit_of.nbytes),
+    lock=threading.Lock(),
+)
+def orbits_of(group: Group) -> Orbits:
+    """The whole table of a group."""
     generators = [np.array(images) for images in group.generators]
     _, orbit_of, sizes = orbits_under(generators)
     # The group acts on the codewords by its transposes, with as many orbits.
-    leaders, _, counts = orbits_under([_transposed(images) for images in generators])
+    leaders, _, counts = orbits_under([maps.transposed(images) for images in generators])
     spectra = sizes[:, None] - 2 * _odd_points(orbit_of, sizes, leaders).T
     is_used = spectra[:, np.flatnonzero(counts == 1)[-1]] < 0 if group.is_affine else leaders > 0
     spectra = (spectra * is_used[:, None]).astype(np.min_scalar_type(-1 - sizes.max()))
     table = OrbitTable(spectra, sizes * is_used, counts * (leaders > 0))
     return Orbits(table, orbit_of.astype(np.uint16))
-
-
-def _transposed(images: Integers) -> Integers:
-    bits = np.arange(len(images))
-    return (images >> bits[:, None] & 1) @ (1 << bits)
 
 
 @cache
@@ -166,14 +155,21 @@ def _degree_of_order(dimension: int) -> dict[int, int]:
 
 
 @cache
-def _orders(dimension: int, width: int) -> list[int]:
-    """The odd orders that can give about `width` orbits, alone or with a second generator."""
+def _odd_orders(dimension: int) -> list[int]:
     degrees = _degree_of_order(dimension)
     orders = set(degrees) | {
         math.lcm(a, b) for a in degrees for b in degrees if degrees[a] + degrees[b] <= dimension
     }
+    return sorted(orders)
+
+
+@lru_cache(maxsize=1024)
+def _orders(dimension: int, width: int) -> list[int]:
+    """The odd orders that can give about `width` orbits, alone or with a second generator."""
     needed = 2**dimension / width
-    suiting = sorted(order for order in orders if needed / dimension <= order <= 2 * needed)
+    suiting = [
+        order for order in _odd_orders(dimension) if needed / dimension <= order <= 2 * needed
+    ]
     # An order with many divisors has many different groups, so it is listed more often.
     return [order for order in suiting for _ in range(len(fields.divisors(order)) - 1 or 1)]
 
@@ -197,17 +193,21 @@ def _random_blocks(dimension: int, order: int, rng: np.random.Generator) -> list
     return blocks
 
 
-def _random_generators(
+def _field_groups(
     dimension: int, width: int, affine: bool, rng: np.random.Generator
-) -> list[Integers]:
+) -> Iterator[list[Integers]]:
     """Each generator as the images [dimension] of the unit vectors."""
     orders = _orders(dimension - affine, width // (1 + affine))
     order = _one_of(orders or [1], rng)
     blocks = sorted(_random_blocks(dimension - affine, order, rng) + [Block(1, 1)] * affine)
     first = _semilinear(blocks, 0)
     if order * width >= 2**dimension and rng.random() < _ONE_GENERATOR:
-        return [first]
+        yield [first]
+    while True:
+        yield [first, _field_normaliser(blocks, rng)]
 
+
+def _field_normaliser(blocks: list[Block], rng: np.random.Generator) -> Integers:
     period = math.lcm(*(block.degree for block in blocks))
     frobenius = _one_of(fields.divisors(period), rng) % period
     twisted = rng.random() < (_SCALED_WITH_FROBENIUS if frobenius else _SCALED_WITHOUT)
@@ -219,13 +219,13 @@ def _random_generators(
         if blocks[index] == blocks[index + 1] and rng.random() < _MIXED_FIELDS * mixing:
             here, after = slice(*starts[index : index + 2]), slice(*starts[index + 1 : index + 3])
             second[here] ^= second[after]
-    return [first, second]
+    return second
 
 
-def _shift_generators(
+def _shift_groups(
     dimension: int, width: int, affine: bool, rng: np.random.Generator
-) -> list[Integers]:
-    """A shift of any order, and perhaps a matrix that maps it to a power of itself. Or none, by bad luck."""
+) -> Iterator[list[Integers]]:
+    """A shift of any order, alone or with a matrix that maps it to a power of itself."""
     even = _one_of(_EVEN_PARTS, rng)
     odd = _one_of(_orders(dimension - affine, width * even // (1 + affine)) or [1], rng)
     moduli = _random_moduli(dimension, odd, even, affine, rng)
@@ -236,29 +236,32 @@ def _shift_generators(
             (modulus ^ 1 << degree) << start
         ]
     shift, units = np.array(images), 1 << np.arange(dimension)
-    alone = [shift] if odd * even * width >= 2**dimension else []
-    if alone and rng.random() < _ONE_GENERATOR:
-        return alone
+    can_stand_alone, in_vain = odd * even * width >= 2**dimension, 0
+    if can_stand_alone and rng.random() < _ONE_GENERATOR:
+        can_stand_alone = False
+        yield [shift]
 
-    for _ in range(_NORMALISERS_TRIED):
+    while (in_vain := in_vain + 1) <= _NORMALISERS_TRIED:
         doubling = 2 ** int(rng.integers(dimension))
         exponent = _one_of([1, doubling, -doubling, int(rng.integers(odd))], rng) % odd
         exponent += odd * (1 - exponent % 2 + 2 * int(rng.integers(even)))
-        second = _normaliser(moduli, power(gf2.span(shift), exponent), rng)
+        second = _normaliser(moduli, maps.power(shift, exponent), rng)
         if second is None:
             continue
         # A random one has a high order. Take a power whose order gives about the wanted orbits.
-        point = at = int(rng.integers(1, 2**dimension))
-        length = next(steps for steps in count(1) if (at := second.item(at)) == point)
+        length = maps.orbit_length(second, int(rng.integers(1, 2**dimension)))
         needed = 2**dimension / (width * odd * even)
         if orders := [
             one for one in fields.divisors(length)[1:] if needed / 2 <= one <= 24 * needed
         ]:
-            generators = [shift, power(second, length // _one_of(orders, rng)).take(units)]
+            generators = [shift, maps.power(second, length // _one_of(orders, rng))]
             # A hyperplane is fixed if it holds every difference between a point and its image.
-            if not affine or _rank(np.concatenate([one ^ units for one in generators])) < dimension:
-                return generators
-    return alone
+            differences = np.concatenate([one ^ units for one in generators])
+            if not affine or len(maps.kernel(differences)) > dimension:
+                in_vain = 0
+                yield generators
+    if can_stand_alone:
+        yield [shift]
 
 
 def _random_moduli(
@@ -292,41 +295,25 @@ def _irreducibles(order: int) -> list[int]:
 
 
 def _normaliser(moduli: list[int], twisted: Integers, rng: np.random.Generator) -> Integers | None:
-    """A random invertible map B with B shift = twisted B, as a table of all points, if one turns up.
+    """A random invertible map B with B shift = twisted B, if one turns up.
 
     B may send the first unit vector of each ring to any point that the ring's modulus takes to zero.
     """
-    dimension, choices = len(twisted).bit_length() - 1, {}
+    dimension, choices = len(twisted), {}
     for modulus in set(moduli):
         total, term = np.zeros(dimension, np.int64), 1 << np.arange(dimension)
         for power in range(modulus.bit_length()):
-            total, term = total ^ term * (modulus >> power & 1), twisted.take(term)
-        choices[modulus] = np.flatnonzero(gf2.span(total) == 0)[1:]
+            total, term = total ^ term * (modulus >> power & 1), maps.applied(twisted, term)
+        choices[modulus] = maps.kernel(total)
     for _ in range(_INVERTIBLES_TRIED if all(map(len, choices.values())) else 0):
-        images = []
-        for modulus in moduli:
-            images.append(int(rng.choice(choices[modulus])))
-            for _ in range(polynomials.degree(modulus) - 1):
-                images.append(twisted.item(images[-1]))
-        if _rank(np.array(images)) == dimension:
-            return gf2.span(np.array(images))
+        firsts = np.concatenate([maps.random_vectors(choices[one], 1, rng) for one in moduli])
+        paths = maps.walked(twisted, firsts, max(map(polynomials.degree, moduli))).T
+        images = np.concatenate(
+            [path[: polynomials.degree(one)] for path, one in zip(paths, moduli, strict=True)]
+        )
+        if not len(maps.kernel(images)):
+            return images
     return None
-
-
-def power(table: Integers, exponent: int) -> Integers:
-    """A map of all points, applied this many times."""
-    result = np.arange(len(table))
-    for bit in f"{exponent:b}":
-        result = table.take(result.take(result)) if bit == "1" else result.take(result)
-    return result
-
-
-def _rank(points: Integers) -> int:
-    basis: list[int] = []
-    for point in points.tolist():
-        if rest := reduce(lambda left, one: min(left, left ^ one), basis, point):
-            basis.append(rest)
-    return len(basis)
 
 
 def _random_exponent(degree: int, rng: np.random.Generator) -> int:

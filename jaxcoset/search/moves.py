@@ -17,8 +17,6 @@ from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.binomial import Floats, log_sum
 from jaxcoset.algebra.gf2 import Bits
 
-# A list is never whole, so no move is expected to leave less than this share of the sum.
-_LEAST_SHARE = 1e-3
 # These were tuned with the quasi-cyclic search.
 _GUIDING_CODEWORDS = 1200  # the lightest of a list
 _TABU_WALKS, _TABU_STEPS, _TABU_TENURE = 12, 30, 6
@@ -37,74 +35,63 @@ class Light(NamedTuple):
         return log_sum(self.logs)
 
 
-class Moved(NamedTuple):
-    """A generator, and the change in ln of its sum that the shares foretell."""
-
-    generator: Bits
-    change: float
-
-
 class Moves(ABC):
     """The moves from one code."""
 
-    _cover: NDArray  # for each position, the share of the codewords that are one there
+    _cover: (
+        NDArray  # for each position, it rises with the share of the codewords that are one there
+    )
 
-    def __init__(self, generator: Bits, ratio: float, score: float) -> None:
-        self._generator, self._ratio = generator, ratio
+    def __init__(self, generator: Bits, score: float) -> None:
+        self._generator = generator
         self.score = score  # ln of the sum
 
-    def punctured(self) -> Moved:
+    def punctured(self) -> Bits:
         """Without the least covered position."""
-        position = self._cover.argmin()
-        change = math.log1p(self._cover[position] * (1 / self._ratio - 1))
-        return Moved(np.delete(self._generator, position, axis=1), change)
+        return np.delete(self._generator, self._cover.argmin(), axis=1)
 
-    def shortened(self) -> Moved:
+    def shortened(self) -> Bits:
         """The codewords that are zero at the most covered position, without it."""
         position = self._cover.argmax()
-        kept = subcode(self._generator, self._generator[:, position])
-        return Moved(np.delete(kept, position, axis=1), _log_left(self._cover[position]))
+        return np.delete(subcode(self._generator, self._generator[:, position]), position, axis=1)
 
-    def appended(self) -> Moved:
+    def appended(self) -> Bits:
         """With the column that is one in most of the weight."""
-        column, odd = self._oddest
-        return Moved(
-            np.hstack([self._generator, column[:, None]]), _log_left(odd * (1 - self._ratio))
-        )
+        return np.hstack([self._generator, self._oddest[:, None]])
 
-    def expurgated(self) -> Moved:
+    def expurgated(self) -> Bits:
         """The subcode that leaves out most of the weight."""
-        column, odd = self._oddest
-        return Moved(subcode(self._generator, column), _log_left(odd))
+        return subcode(self._generator, self._oddest)
 
     @cached_property
     @abstractmethod
-    def _oddest(self) -> tuple[Bits, float]:
-        """The new column that is one on the largest share, and that share."""
+    def _oddest(self) -> Bits:
+        """The new column that is one on the largest share."""
 
 
 class TableMoves(Moves):
     """With exact shares, from the Walsh transform."""
 
     def __init__(self, generator: Bits, ratio: float) -> None:
-        logs = math.log(ratio) * columns.codeword_weights(columns.counts_of(generator))[1:]
-        super().__init__(generator, ratio, log_sum(logs))
-        self._odd = (1 - columns.spectrum(np.concatenate([[0], np.exp(logs - self.score)]))) / 2
-        self._cover = np.maximum(self._odd[gf2.points_of(generator)], 0)
+        weights = columns.codeword_weights(columns.counts_of(generator))
+        least = int(weights[1:].min())
+        shares = (ratio ** np.arange(generator.shape[1] + 1.0)).take(weights - least, mode="clip")
+        shares[0] = 0
+        super().__init__(generator, math.log(shares.sum()) + least * math.log(ratio))
+        # The transform is the share of the codewords that are zero on a column, less that of the others.
+        self._even = columns.spectrum(shares)
+        self._cover = -self._even[gf2.points_of(generator)]
 
     @cached_property
-    def _oddest(self) -> tuple[Bits, float]:
-        point = self._odd.argmax()
-        return gf2.matrix_of(np.array([point]), len(self._generator))[:, 0], float(self._odd[point])
+    def _oddest(self) -> Bits:
+        return gf2.matrix_of(np.array([self._even.argmin()]), len(self._generator))[:, 0]
 
 
 class ListMoves(Moves):
     """With the shares among some light codewords."""
 
-    def __init__(
-        self, generator: Bits, light: Light, ratio: float, rng: np.random.Generator
-    ) -> None:
-        super().__init__(generator, ratio, light.score)
+    def __init__(self, generator: Bits, light: Light, rng: np.random.Generator) -> None:
+        super().__init__(generator, light.score)
         self._rng, self._codewords = rng, light.codewords[:_GUIDING_CODEWORDS].astype(np.float32)
         shares = np.exp(light.logs[:_GUIDING_CODEWORDS] - light.score)
         self._shares = (shares / shares.sum()).astype(np.float32)
@@ -112,7 +99,7 @@ class ListMoves(Moves):
         self._cover = self._shares @ self._codewords + 1e-6 * rng.random(generator.shape[1])
 
     @cached_property
-    def _oddest(self) -> tuple[Bits, float]:
+    def _oddest(self) -> Bits:
         """A tabu search over sums of columns for the one that is odd on the largest share."""
         n, walks = self._generator.shape[1], np.arange(_TABU_WALKS)
         chosen = gf2.random_bits((len(walks), n), self._rng)
@@ -132,8 +119,7 @@ class ListMoves(Moves):
             is_better = biases[walks, position] < best_bias
             best[is_better] = chosen[is_better]
             best_bias[is_better] = biases[walks, position][is_better]
-        column = gf2.product(self._generator, best[best_bias.argmin(), :, None])[:, 0]
-        return column, (1 - float(best_bias.min())) / 2
+        return gf2.product(self._generator, best[best_bias.argmin(), :, None])[:, 0]
 
 
 def moved_to(
@@ -156,9 +142,9 @@ def moved_to(
             continue
         moves = moves_of(generator)
         if more_rows:
-            generator = (moves.shortened if longer > 0 else moves.expurgated)().generator
+            generator = (moves.shortened if longer > 0 else moves.expurgated)()
         else:
-            generator = (moves.punctured if longer > 0 else moves.appended)().generator
+            generator = (moves.punctured if longer > 0 else moves.appended)()
         # Puncturing a word of weight one loses a row, which the next move then adds again.
         generator = generator[np.sort(gf2.echelon(generator).independent)]
     return generator
@@ -172,7 +158,3 @@ def subcode(generator: Bits, column: Bits) -> Bits:
     """The subcode on which a linear form is zero, given its value on each row."""
     pivot = column.argmax()
     return np.delete(generator ^ np.outer(column, generator[pivot]), pivot, axis=0)
-
-
-def _log_left(removed: float) -> float:
-    return math.log(max(1 - removed, _LEAST_SHARE))

@@ -1,7 +1,7 @@
-"""The best codes of one size so far. A search adds to its caller's pool, so an interrupt loses nothing."""
+"""The best codes of one size so far, and what a method of search is given and gives back."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -11,7 +11,9 @@ from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.analysis import sums
 from jaxcoset.analysis.sums import Terms
 from jaxcoset.metrics import Metric
-from jaxcoset.progress import Update
+from jaxcoset.search.wanted import Wanted
+from jaxcoset.support.limits import Size
+from jaxcoset.support.progress import Update
 
 # A pool keeps this many codes, or fewer if their matrices would have more entries than this.
 _MOST_CODES, _MOST_ENTRIES = 32, 2**27
@@ -22,11 +24,13 @@ class Candidate(NamedTuple):
 
     small_side: Bits  # [d, n], of full rank
     terms: Terms  # of the metric's sum. They are empty if the search has not counted them.
-    strategy: str
+    strategy: str  # only to be printed
     effort: float = 0.0  # that had been spent
-    estimate: float = math.inf  # ln of the sum, from the light codewords of a quasi-cyclic search
+    estimate: float = math.inf  # ln of the sum, from the light codewords of a quasi-cyclic draw
     generators: tuple[tuple[int, ...], ...] = ()  # of its group, as images of the unit vectors
     is_given: bool = False  # by the user or a file, so that its columns keep their order
+    needs_swaps: bool = False  # whether swaps of single columns are still to be tried on it
+    is_spread: bool = False  # whether its method has already moved it to the lengths nearby
 
 
 def counted(metric: Metric, counts: NDArray, strategy: str) -> Candidate:
@@ -36,31 +40,47 @@ def counted(metric: Metric, counts: NDArray, strategy: str) -> Candidate:
 
 
 class Work(NamedTuple):
-    """A part of a search. What it does depends only on these numbers, so more effort only adds work."""
+    """A stretch of a size's effort. What is done in it depends on no clock, so more effort only adds work."""
 
-    start: float  # the effort at which it begins
+    start: float
     stop: float
     seed: int
     update: Update
 
 
+class Visit(NamedTuple):
+    """One method's turn at one size."""
+
+    wanted: Wanted
+    size: Size
+    work: Work
+    starts: Sequence[Candidate]  # good codes of this size that have had no swaps
+    best: Mapping[
+        Size, Sequence[Candidate]
+    ]  # the leaders of every size, when the visit was planned
+
+
+class Method(NamedTuple):
+    """A way to find codes. It may propose them for any size of the visit's dimension and side."""
+
+    serves: Callable[[Wanted, Size], bool]
+    propose: Callable[[Visit], list[Candidate]]
+    is_opening: bool = (
+        False  # whether it runs once, before all others, and not for every stretch of effort
+    )
+
+
 class Pool:
     """Ranks codes by their terms. Of equal codes it keeps the one that was found first."""
 
-    def __init__(
-        self,
-        rank: Callable[[Terms], Any],
-        is_enough: Callable[[Terms], bool] | None = None,
-        outer: "Pool | None" = None,
-    ) -> None:
-        self.rank, self.is_enough, self._outer = rank, is_enough, outer
+    def __init__(self, rank: Callable[[Terms], Any]) -> None:
+        self.rank = rank
         self._ranked: list[tuple[tuple, Candidate]] = []
         self.records: list[Candidate] = []  # each code that led for a time
-        self.is_final = False  # whether more work can add nothing that is asked for
 
     @property
     def leaders(self) -> list[Candidate]:
-        """The best first."""
+        """The best first. Codes that are counted come before those that are only estimated."""
         return [one for _, one in self._ranked]
 
     @property
@@ -68,26 +88,16 @@ class Pool:
         return self._ranked[0][1]
 
     @property
-    def best_rank(self) -> Any:
-        return self._ranked[0][0][1]
+    def best_terms(self) -> Terms:
+        return self.best.terms if self._ranked else ()
 
-    def add(self, found: Candidate) -> bool:
-        """Keep a code if it is among the best, and say whether it now leads."""
-        if self._outer is not None:
-            self._outer.add(found)
+    def add(self, found: Candidate) -> int | None:
+        """Keep a code if it is new and among the best, and return its place from 0."""
         key = (0, self.rank(found.terms)) if found.terms else (1, found.estimate)
-        equal = [one for other, one in self._ranked if other == key]
-        if equal and equal[0].effort <= found.effort:
-            return False
-        is_record = not self._ranked or key < self._ranked[0][0]
-        others = [pair for pair in self._ranked if pair[0] != key]
+        place = sum(other < key for other, _ in self._ranked)
         capacity = max(min(_MOST_CODES, _MOST_ENTRIES // found.small_side.size), 1)
-        self._ranked = sorted([*others, (key, found)], key=lambda pair: pair[0])[:capacity]
-        if is_record:
-            self.records.append(found)
-            self.is_final |= bool(found.terms and self.is_enough and self.is_enough(found.terms))
-        return is_record
-
-    def inner(self) -> "Pool":
-        """An empty pool that passes its codes on, for work that must not depend on what came before."""
-        return Pool(self.rank, self.is_enough, self)
+        if place >= capacity or any(other == key for other, _ in self._ranked[place : place + 1]):
+            return None
+        self._ranked = [*self._ranked[:place], (key, found), *self._ranked[place:]][:capacity]
+        self.records += [found] * (not place)
+        return place

@@ -19,13 +19,13 @@ from jaxcoset.algebra import chains, gf2
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.algebra.incidence import walsh_by_butterflies
+from jaxcoset.channels.uneven import Chain
 from jaxcoset.descent.noise import uniform_noise
-from jaxcoset.progress import Update, ignore
-from jaxcoset.search.batches import annealed_codes
-from jaxcoset.search.goal import log_enumerator
+from jaxcoset.search.engine.batches import annealed_codes
+from jaxcoset.search.engine.goal import log_enumerator
+from jaxcoset.search.engine.task import Task
 from jaxcoset.search.pool import Work
-from jaxcoset.search.task import Task
-from jaxcoset.uneven import Chain
+from jaxcoset.support.progress import Update, ignore
 
 MOST_ENTRIES = 2**27  # positions times codewords. A sweep holds a product for each.
 # The numbers below were tuned on sizes near those of `experiments/uneven.py`, and on its third.
@@ -128,7 +128,8 @@ def _core(rows: int, factors: Floats, effort: float, seed: int) -> tuple[Integer
         return core[:0], core[:0]
     objective = log_enumerator(math.exp(np.log(ratios[core]).mean()))
     task, work = Task(objective, len(core), rows), Work(0, effort * _CORE_EFFORT, seed, ignore)
-    found = [one for codes in annealed_codes(task, work) for one in codes]
+    with jax.enable_x64(False):
+        found = annealed_codes(task, work)
     if not found:
         return core[:0], core[:0]
     return core, gf2.points_of(min(found, key=lambda one: task.value(one.terms)).small_side)

@@ -7,7 +7,10 @@ from numpy.typing import NDArray
 
 from jaxcoset.algebra.columns import even_counts
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.metrics import Metric
+from jaxcoset.metrics import Metric, fits_table
+from jaxcoset.search.pool import Candidate, Method, Visit, counted
+from jaxcoset.search.wanted import Wanted
+from jaxcoset.support.limits import Size
 
 
 class Reduction(NamedTuple):
@@ -48,3 +51,18 @@ def proven_optimum(metric: Metric, n: int, dimension: int) -> Integers | None:
     # In two dimensions every proper nonzero subspace is a hyperplane, so the metrics agree.
     proven = (balanced or excludes_subspace) if metric.from_weights else dimension <= 2
     return even_counts(n, dimension, np.arange(points, 0, -1)) if proven else None
+
+
+def _is_proven(wanted: Wanted, size: Size) -> bool:
+    metric = wanted.problem(size).metric
+    return fits_table(size, metric) and proven_optimum(metric, size.n, size.dimension) is not None
+
+
+def _optimum(visit: Visit) -> list[Candidate]:
+    metric = visit.wanted.problem(visit.size).metric
+    counts = proven_optimum(metric, visit.size.n, visit.size.dimension)
+    assert counts is not None
+    return [counted(metric, counts, "structure")]
+
+
+PROVEN = Method(_is_proven, _optimum, is_opening=True)

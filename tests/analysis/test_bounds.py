@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcoset as jc
-from jaxcoset import precise
 from jaxcoset.analysis import linear_program
 from jaxcoset.analysis.sums import krawtchouk
-from jaxcoset.published import published_rows
+from jaxcoset.reference.published import published_rows
+from jaxcoset.support import precise
 from tests import brute_force
 
 

@@ -10,8 +10,8 @@ import jaxcoset as jc
 from jaxcoset.analysis import ranks
 from jaxcoset.analysis.counting import count_weights
 from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
-from jaxcoset.limits import Size
-from jaxcoset.published import published_rows
+from jaxcoset.reference.published import published_rows
+from jaxcoset.support.limits import Size
 from tests import brute_force
 
 RATES = [0, 1e-9, 0.3, 0.75, 1 - 1e-6, 1]

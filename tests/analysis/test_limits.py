@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.page import number
+from jaxcoset.support.page import number
 
 BSC, KEY = jc.BinarySymmetric, jax.random.key(0)
 

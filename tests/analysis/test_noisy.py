@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import jaxcoset as jc
-from jaxcoset import limits
+from jaxcoset.support import limits
 from tests import brute_force
 
 

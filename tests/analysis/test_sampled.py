@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset import limits
 from jaxcoset.analysis import sampler
+from jaxcoset.support import limits
 from tests import brute_force, classical
 from tests.classical import HAMMING
 

@@ -13,8 +13,8 @@ from jaxcoset.algebra import chains
 from jaxcoset.algebra.order import spread_order
 from jaxcoset.analysis.bursts import chi2_on
 from jaxcoset.analysis.guarantee import guarantee
-from jaxcoset.symbols import parsed_eve
-from jaxcoset.uneven import chain_of
+from jaxcoset.channels.symbols import parsed_eve
+from jaxcoset.channels.uneven import chain_of
 from tests.brute_force import columns_of, interrupt, random_matrix, rank
 
 UNEVEN, N = jc.UnevenErasure, 10

@@ -6,9 +6,9 @@ from scipy.stats import entropy
 import jaxcoset as jc
 from jaxcoset import baselines
 from jaxcoset.analysis.averages import random_mean
-from jaxcoset.limits import Size
 from jaxcoset.metrics import METRICS
-from jaxcoset.published import published_rows
+from jaxcoset.reference.published import published_rows
+from jaxcoset.support.limits import Size
 from tests import brute_force
 
 

@@ -229,7 +229,7 @@ def test_file_names_stay_plain_text(run, tmp_path):
         ("evaluate", PLAIN),
         *(
             ("design", "--n", n, "--kappa", 5, "--method", method)
-            for n, method in ((12, "best"), (16, "best"), (12, "descent"))
+            for n, method in ((12, "search"), (16, "search"), (12, "descent"))
         ),
     ],
 )

@@ -131,7 +131,7 @@ class Gone(io.StringIO):
 
 
 def test_a_closed_terminal_loses_nothing(command, monkeypatch):
-    monkeypatch.setattr("jaxcoset.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("jaxcoset.support.progress._QUIET_SECONDS", 0)
     monkeypatch.setattr("jaxcoset.cli.dispatch._drop_output", lambda: None)
     monkeypatch.setenv("TERM", "xterm")
     for stream in ("stdout", "stderr"):

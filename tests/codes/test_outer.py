@@ -9,7 +9,7 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset.algebra import gf2
-from jaxcoset.channels import outer_families
+from jaxcoset.channels.binary import outer_families
 from jaxcoset.codes.nested import FAMILIES
 from jaxcoset.codes.outer import Reliability
 from jaxcoset.designing.draw import _nested_draw

@@ -14,7 +14,7 @@ import jaxcoset as jc
 from experiments import transcription
 from jaxcoset.descent import constraints, hunn_harrison
 from jaxcoset.descent.noise import normal_noise, seeds_of
-from jaxcoset.published import published_rows
+from jaxcoset.reference.published import published_rows
 
 pytestmark = pytest.mark.usefixtures("float64")
 

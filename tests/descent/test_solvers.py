@@ -11,7 +11,7 @@ import optax
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.published import published_rows
+from jaxcoset.reference.published import published_rows
 from tests import brute_force
 
 PROBLEM, STEPS = (20, 6, 0.7), 200

@@ -7,7 +7,7 @@ import optax
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.search.goal import Goal, OrbitTable
+from jaxcoset.search.engine.goal import Goal, OrbitTable
 from jaxcoset.search.groups import drawn_group, orbits_of
 
 POINTS = np.arange(256)

@@ -7,7 +7,7 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset.metrics import METRICS
-from jaxcoset.published import published_rows
+from jaxcoset.reference.published import published_rows
 from tests import brute_force
 
 
@@ -54,7 +54,7 @@ def test_beats_the_published_code(metric, n, kappa):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["best", "descent", "anneal"])
+@pytest.mark.parametrize("method", ["search", "descent", "anneal"])
 @pytest.mark.parametrize("metric", ["chi2", "equivocation_loss"])
 @pytest.mark.parametrize(
     ("n", "kappa"), [(2, 1), (5, 1), (3, 2), (8, 2), (4, 3), (7, 3), (9, 3), (10, 7)]
@@ -127,9 +127,10 @@ def test_several_rates_minimise_the_mean_logarithm(metric):
 
 @pytest.mark.parametrize("metric", ["chi2", "equivocation_loss"])
 def test_refinement_alone_repairs_a_poor_code(metric):
+    from jaxcoset.search.refine import refine
+
     from jaxcoset.analysis.sums import metric_terms
     from jaxcoset.metrics import checked_problem
-    from jaxcoset.search.refine import refine
 
     counts = np.bincount([1, 2, 3, 4, 5, 6, 7, 8], minlength=16)
     problem = checked_problem(8, 4, None, None, metric)
@@ -138,7 +139,7 @@ def test_refinement_alone_repairs_a_poor_code(metric):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["best", "descent"])
+@pytest.mark.parametrize("method", ["search", "descent"])
 def test_an_interrupt_carries_the_best_code_so_far(method):
     with pytest.raises(jc.DesignInterrupted) as caught:
         jc.design(12, 5, method=method, progress=brute_force.interrupt)

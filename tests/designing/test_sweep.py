@@ -15,7 +15,7 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset import cli
-from jaxcoset.comparing.distances import stored_codes
+from jaxcoset.reference.distances import stored_codes
 from tests.brute_force import ROOT, columns_of, interrupt, rebuilt, weights_of
 
 # The greatest distances for k = 3, by Griesmer's bound, which codes of this dimension meet.

@@ -10,9 +10,10 @@ import scipy.stats
 from scipy.special import logsumexp
 
 import jaxcoset as jc
-from jaxcoset import cli, symbols
+from jaxcoset import cli
 from jaxcoset.algebra import gallager
 from jaxcoset.analysis import likelihood
+from jaxcoset.channels import symbols
 from jaxcoset.designing.frames import fitted_k
 from tests.brute_force import ROOT, columns_of, rank
 

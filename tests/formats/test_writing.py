@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcoset as jc
-from jaxcoset.limits import CODE_SUFFIXES
+from jaxcoset.support.limits import CODE_SUFFIXES
 from tests.brute_force import ROOT, random_matrix
 
 CODE = jc.CosetCode(random_matrix(3, 8, seed=0))

@@ -8,7 +8,7 @@ import jaxcoset as jc
 from jaxcoset import objectives
 from jaxcoset.algebra import folding
 from jaxcoset.algebra.incidence import incidence
-from jaxcoset.published import published_rows
+from jaxcoset.reference.published import published_rows
 from tests import brute_force
 
 pytestmark = pytest.mark.usefixtures("float64")

@@ -10,10 +10,10 @@ import pytest
 import jaxcoset as jc
 from jaxcoset.algebra import columns
 from jaxcoset.algebra.incidence import walsh_by_butterflies
-from jaxcoset.search import swaps
-from jaxcoset.search.goal import Goal, OrbitTable
+from jaxcoset.search.engine import swaps
+from jaxcoset.search.engine.goal import Goal, OrbitTable
+from jaxcoset.search.engine.task import Task
 from jaxcoset.search.structure import reduce
-from jaxcoset.search.task import Task
 
 SEED = np.uint32(1)
 UNIT = np.eye(32, dtype=np.float32)

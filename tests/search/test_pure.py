@@ -11,8 +11,8 @@ import optax
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.published import published_rows
-from jaxcoset.search.listed import listed_trials
+from jaxcoset.reference.published import published_rows
+from jaxcoset.search.engine.listed import listed_trials
 from tests import brute_force
 from tests.brute_force import ROOT, columns_of, rank, rebuilt, weights_of
 

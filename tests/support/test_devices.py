@@ -17,8 +17,8 @@ from jaxcoset.analysis.counting import count_cosets
 from jaxcoset.codes.linear_decoders import nearest_codewords
 from jaxcoset.codes.successive import cancel, cancel_with_list
 from jaxcoset.descent.optimizers import HEAVY_BALL
-from jaxcoset.devices import in_float64
-from jaxcoset.search.quasi_cyclic import reduce_batch
+from jaxcoset.search.quasi_cyclic.method import reduce_batch
+from jaxcoset.support.devices import in_float64
 
 PROGRAM = """
 import json, sys
@@ -234,7 +234,7 @@ def test_a_fork_never_hangs(state):
 SETTINGS = """
 import jax, numpy as np
 import jaxcoset as jc
-from jaxcoset.devices import device_map
+from jaxcoset.support.devices import device_map
 tables, seen = jc.group_tables(7, 30, count=2), set()
 
 def objective(weights, counts):

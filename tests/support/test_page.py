@@ -2,7 +2,7 @@ from decimal import Decimal
 
 import pytest
 
-from jaxcoset.page import number
+from jaxcoset.support.page import number
 
 
 @pytest.mark.parametrize("exponent", [-5000, -1234, -1075, -40, 1500])

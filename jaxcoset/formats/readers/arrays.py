@@ -13,12 +13,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from jaxcoset import checks, limits
 from jaxcoset.algebra.bits import as_matrix
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError
 from jaxcoset.formats.readers.found import Found
 from jaxcoset.formats.readers.text import REMEDY
+from jaxcoset.support import checks, limits
+from jaxcoset.support.errors import InputError
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError
+from jaxcoset.support.errors import InputError
 
 # By side: the usual names, such as G1, gen, H_2 or pcm, and the words of a title.
 _NAMES = {False: r"g|g[\d_]\w*|gen|generator\w*", True: r"h|h[\d_]\w*|pcm|(parity_?)?check\w*"}

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError
 from jaxcoset.formats.readers.found import Found
 from jaxcoset.formats.readers.text import REMEDY, Row, cells_of, matrix_of
+from jaxcoset.support.errors import InputError
 
 # A file of OApackage: the factors, the runs and the arrays; then each array after its index; then -1.
 ARRAYS = re.compile(r"\s*(\d{1,6}) +(\d{1,7}) +-?\d+ *\n\s*\d+ *\n[\d\s]*\n-1\s*")

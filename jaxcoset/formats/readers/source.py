@@ -9,9 +9,9 @@ from functools import partial
 from typing import Any
 
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError
 from jaxcoset.formats.readers.found import Found
 from jaxcoset.formats.readers.text import REMEDY, Row, cells_of, check_field, matrix_of
+from jaxcoset.support.errors import InputError
 
 # A list that is assigned, passed, nested or broken over lines, or a LaTeX environment.
 IS_SOURCE = re.compile(

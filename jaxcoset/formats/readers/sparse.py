@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoset import checks
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.bits import as_matrix
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError
 from jaxcoset.formats.readers.arrays import damage_reported
 from jaxcoset.formats.readers.text import check_field
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
 
 _NUMBERS = re.compile(r"(?:\s*+(?:-1|0|[1-9]\d{0,8})\b)++\s*")
 _SEPARATORS = str.maketrans(',;"', "   ")

@@ -13,10 +13,10 @@ import numpy as np
 
 from jaxcoset.algebra import gf2
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError
 from jaxcoset.formats.readers import runs
 from jaxcoset.formats.readers.found import Found
 from jaxcoset.formats.readers.text import Row, cells_of, check_field, matrix_of
+from jaxcoset.support.errors import InputError
 
 _NUMBER = re.compile(r"[-+]|[-+]?[\d.,]*\d\.?(e[-+]?\d+)?", re.I)
 _RULE = re.compile(r"[-+|=:_\[\]\s,;\"]*")  # a line between rows, or an empty row

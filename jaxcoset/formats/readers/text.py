@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcoset import checks
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.errors import InputError
+from jaxcoset.support import checks
+from jaxcoset.support.errors import InputError
 
 REMEDY = (
     "If the file lists positions, addresses or shifts, or packs its rows as hexadecimal numbers, "

@@ -1,1 +1,0 @@
-"""Setting codes beside each other, the bounds and the published ones."""

@@ -1,0 +1,1 @@
+"""The paper's tables, the catalogues, and comparisons with them."""

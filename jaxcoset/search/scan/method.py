@@ -1,0 +1,167 @@
+"""The wide scan as a method of the search.
+
+Past dimension 14 a good code is a few long orbits of a large group, and perhaps a short tail. Which group it
+is matters, and the depth of the walk hardly does. So the scan draws thousands of groups, walks a few steps
+over a sample of each one's orbits, and moves the good codes to the wanted lengths.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+import jax
+import numpy as np
+
+from jaxcoset.algebra.gf2 import Integers, own_generator
+from jaxcoset.analysis import sums
+from jaxcoset.search import groups
+from jaxcoset.search.construction import Generators
+from jaxcoset.search.engine.listed import listed_winners
+from jaxcoset.search.pool import Candidate, Visit
+from jaxcoset.search.scan.column import FURTHEST, Column, typical_score
+from jaxcoset.search.scan.kernel import scanned
+from jaxcoset.search.scan.orbits import (
+    LONGEST_ORBIT,
+    LONGEST_SHORT,
+    classes_of,
+    may_act_freely,
+    sampled_orbits,
+)
+from jaxcoset.search.wanted import Wanted, log_ratio_for
+from jaxcoset.support.limits import Size
+
+# `experiments/wide_scan.py` measures what these numbers gain.
+DIMENSIONS, _LENGTHS = range(15, 23), range(40, 513)
+# The mean size of a class. Below it a group takes the time of several larger ones, and gives no better codes.
+_LEAST_ORDER, _MOST_TAKEN = 30, 6  # and the long orbits in a code
+_WALKS, _STEPS, _STARTS_DRAWN, _FEWEST_LONG = 8, 10, 96, 4
+# The short orbits in a tail, and how many times as much as a random column each of their columns must gain.
+_TAIL_PLACES, _TAIL_TOLL = 2, 1.1
+_GROUPS_BETWEEN_MOVES = 200
+_SHARING_THE_FIRST = 6  # groups that are drawn with one first generator
+_KNOWN_SHARE, _KNOWN_REACH = (
+    0.3,
+    24,
+)  # of the draws go to a group that has gained within this many positions
+# ln of the ratio. Below this range only the lightest words steer, and a walk stalls among equal codes.
+_STEEPEST = math.log(1 / 4)
+_LEAST_STEEPNESS = (
+    1.0  # in nats for a deviation of the weights. Below it float32 loses the order of codes.
+)
+# Modelled microseconds of one core: a unit of effort, a draw, a class in a walk, and for each codeword
+# a first generator and a move.
+_UNIT_US, _DRAW_US, _CLASS_US, _FIRST_US, _MOVE_US = 5e6, 1000, 0.9, 0.025, 0.007
+
+
+def serves(wanted: Wanted, size: Size) -> bool:
+    is_sized = size.dimension in DIMENSIONS and size.n in _LENGTHS and size.has_search
+    return (
+        is_sized
+        and wanted.with_swaps
+        and size in wanted.sizes
+        and wanted.problem(size).metric.from_weights
+    )
+
+
+def propose(visit: Visit) -> list[Candidate]:
+    size, work, dimension = visit.size, visit.work, visit.size.dimension
+    rng = own_generator(work.seed, f"a scan at length {size.n} from effort {work.start}")
+    log_ratio = min(
+        max(log_ratio_for(visit.wanted.problem(size)), _STEEPEST),
+        -2 * _LEAST_STEEPNESS / math.sqrt(size.n),
+    )
+    alike = (
+        one
+        for one in visit.wanted.sizes
+        if (one.dimension, one.parity_side) == (dimension, size.parity_side)
+    )
+    leaders = {one.n: visit.best.get(one, ()) for one in alike}
+    column = Column(dimension, log_ratio, leaders)
+    known = [(n, one.generators) for n, some in leaders.items() for one in some] + listed_winners(
+        dimension
+    )
+    gained = list(
+        dict.fromkeys(group for n, group in known if group and abs(n - size.n) <= _KNOWN_REACH)
+    )
+    due, spent, first = _UNIT_US * (work.stop - work.start), 0.0, None
+    for tried, generators in enumerate(_drawn(size, column, gained, rng), 1):
+        spent += _DRAW_US + _FIRST_US * 2**dimension * (generators[0] is not first)
+        first = generators[0]
+        spent += _CLASS_US * _try_group(generators, column, log_ratio, rng)
+        work.update(done := (spent + _MOVE_US * 2**dimension * column.moves) / due)
+        if done >= 1 or not tried % _GROUPS_BETWEEN_MOVES:
+            gained += [
+                group for group in dict.fromkeys(column.move_waiting()) if group not in gained
+            ]
+        if done >= 1:
+            break
+    return [one._replace(terms=sums.weight_terms_of(one.small_side)) for one in column.candidates()]
+
+
+def _drawn(
+    size: Size, column: Column, gained: list[Generators], rng: np.random.Generator
+) -> Iterator[list[Integers]]:
+    """Groups without end, whose orbits are about a whole share of the visited length, or of another wanted one."""
+    while True:
+        if gained and rng.random() < _KNOWN_SHARE:
+            yield [np.array(one) for one in gained[rng.integers(len(gained))]]
+            continue
+        n = size.n if rng.random() < 1 / 2 else rng.choice(column.lengths)
+        order = min(max(n / rng.uniform(0.8, 4.5), _LEAST_ORDER), LONGEST_ORBIT)
+        family = groups.family(size.dimension, int(2**size.dimension / order), rng)
+        if (first := next(family, None)) and may_act_freely(first[0], rng):
+            yield from (first, *islice(family, _SHARING_THE_FIRST - 1))
+
+
+def _try_group(
+    generators: list[Integers], column: Column, log_ratio: float, rng: np.random.Generator
+) -> int:
+    """Offer the end of each walk under a group. It returns the classes that the walks had, if there were any."""
+    dimension, classes = len(generators[0]), classes_of(generators)
+    leaders, counts, first_order = classes
+    if not (_LEAST_ORDER <= counts.max() <= LONGEST_ORBIT and classes.are_nearly_free):
+        return 0
+    orbits = sampled_orbits(generators, first_order, rng)
+    sizes = np.count_nonzero(orbits, axis=1)
+    if (starts := _starts(sizes, column.lengths, rng)) is None:
+        return 0
+    # A place keeps the size of its long orbit. One in the tail takes any short orbit that earns its length.
+    n = int(sizes[starts[0]].sum())
+    slope = typical_score(n, dimension, log_ratio) - typical_score(n + 1, dimension, log_ratio)
+    as_tail = np.where(sizes <= LONGEST_SHORT, (_TAIL_TOLL * slope + log_ratio / 2) * sizes, np.inf)
+    tolls = np.where(
+        starts[..., None] > 0, np.where(sizes == sizes[starts][..., None], 0, np.inf), as_tail
+    )
+    places = (
+        np.count_nonzero(starts, axis=1)
+        + _TAIL_PLACES * (sizes[1:] <= LONGEST_SHORT)[sizes[1:] > 0].any()
+    )
+    turns = (np.count_nonzero(starts, axis=1) + np.arange(_STEPS)[:, None]) % places
+
+    bits = orbits & (1 << np.arange(dimension, dtype=np.int32))[:, None, None]
+    rows = np.packbits(bits.astype(bool), axis=2).view(np.uint32).transpose(0, 2, 1)
+    padding = (0, (1 << len(leaders).bit_length()) - len(leaders))
+    leaders, counts = (
+        np.pad(leaders, padding).astype(np.uint32),
+        np.pad(counts, padding).astype(np.float32),
+    )
+    floats = np.float32(-log_ratio / 2), tolls.astype(np.float32)
+    ends, logs = jax.device_get(
+        scanned(rows, np.float32(sizes), leaders, counts, *floats, starts, np.int32(turns))
+    )
+    group = tuple(tuple(one.tolist()) for one in generators)
+    for core, log in zip(orbits[ends], logs.tolist(), strict=True):
+        column.offer(core[core > 0], log + log_ratio * np.count_nonzero(core) / 2, group)
+    return len(leaders)
+
+
+def _starts(sizes: Integers, lengths: Integers, rng: np.random.Generator) -> np.ndarray | None:
+    """Random long orbits [walks, places] that come near a wanted length, and then empty places."""
+    long = np.flatnonzero(sizes > LONGEST_SHORT)
+    if len(long) < _FEWEST_LONG:
+        return None
+    drawn = long[rng.integers(len(long), size=(_STARTS_DRAWN, _MOST_TAKEN))]
+    drawn *= np.arange(_MOST_TAKEN) <= np.arange(_STARTS_DRAWN)[:, None] % _MOST_TAKEN
+    fitting = drawn[np.abs(sizes[drawn].sum(axis=1)[:, None] - lengths).min(axis=1) <= FURTHEST]
+    starts = np.pad(np.resize(fitting, (_WALKS, _MOST_TAKEN)), ((0, 0), (0, _TAIL_PLACES)))
+    return starts.astype(np.int32) if len(fitting) else None

@@ -1,0 +1,1 @@
+"""Small tools. Only `devices` loads a numerical library."""
