@@ -33,6 +33,7 @@ REVISION_PARTS = {
     for part in (
         revisions.first_design,
         revisions.small_leaks,
+        revisions.wide_leaks,
         revisions.stated_distance,
         revisions.solver_sizes,
         revisions.drawn_designs,

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import group_list
 import numpy as np
-from common import HERE, load, options, print_table, results_folder
+from common import HERE, options, print_table, results_folder
 from distance import rows_of
 
 import jaxcoset as jc
@@ -20,10 +20,13 @@ from jaxcoset.designing.sweep import SweepJob, checked_sweep, folder_for
 from jaxcoset.reference import distances
 from jaxcoset.reference.distances import LONGEST, MOST_ROWS, Stored
 from jaxcoset.search.construction import construction_of, images_of, matrix_from
+from jaxcoset.search.scan import method as scan
 from jaxcoset.support.progress import ignore
 
 DATA = HERE.parent / "jaxcoset" / "data"
-CLASSES = {"1 to 7": range(1, 8), "8 to 13": range(8, 14), "14 to 16": range(14, 17)}
+CLASSES = {
+    f"{low} to {high}": range(low, high + 1) for low, high in ((1, 7), (8, 13), (14, 16), (17, 20))
+}
 
 
 def distance_of(generator: np.ndarray) -> int:
@@ -80,9 +83,7 @@ def codes_in(folder: Path) -> list[Stored]:
 
 
 def saved_codes(sweeps: Path) -> list[Stored]:
-    """Those of every sweep, and of `hunt.py`."""
-    hunted = [Stored(*row) for path in sorted(sweeps.glob("*.jsonl")) for row in load(path)]
-    return hunted + [one for folder in sorted(sweeps.glob("k*")) for one in codes_in(folder)]
+    return [one for folder in sorted(sweeps.glob("k*")) for one in codes_in(folder)]
 
 
 def sweep(k: int, folder: Path, arguments: argparse.Namespace) -> None:
@@ -112,7 +113,7 @@ def judge(table: Path) -> None:
     rows, above = [], []
     cells = [cell for cell in rows_of(table) if cell[1] <= MOST_ROWS and cell[0] >= 2 * cell[1]]
     gains = {(n, k): distances.distance_entry(n, k).distance - known for n, k, known, _ in cells}
-    for name, dimensions in (CLASSES | {str(k): [k] for k in range(8, 17)}).items():
+    for name, dimensions in (CLASSES | {str(k): [k] for k in range(8, MOST_ROWS + 1)}).items():
         some = np.array([gain for (_, k), gain in gains.items() if k in dimensions])
         rows.append([name, len(some), f"{(some >= 0).mean():.1%}", (some > 0).sum(), -some.min()])
     print_table(["k", "cells", "reached", "above", "most missed by"], rows)
@@ -152,7 +153,7 @@ def main() -> None:
         text = json.dumps(codes, separators=(",", ":"))
         (DATA / "distances.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
     if arguments.groups:
-        for k in range(group_list.listed.LEAST_DIMENSION, MOST_ROWS + 1):
+        for k in range(group_list.listed.LEAST_DIMENSION, scan.DIMENSIONS.stop):
             best = needed([one for one in found if one.k == k and one.generators])
             winners = [(one.n, one.generators) for one in best]
             group_list.add_winners(DATA / "groups" / f"{k}.json.gz", k, winners)

@@ -23,6 +23,7 @@ from jaxcoset.search.engine.goal import Goal, log_enumerator, steepness_of
 from jaxcoset.search.engine.kernel import under_groups
 from jaxcoset.search.engine.listed import Trial
 from jaxcoset.search.groups import Group, drawn_group, group_of
+from jaxcoset.search.scan import method as scan
 from jaxcoset.support import limits
 
 KEPT, PROMOTED = 24, 8  # of the groups of a trial, and of the new ones in a round
@@ -30,6 +31,7 @@ STEEP = 4.0
 # Runs, steps and swaps of orbits. Steps tell the most of a flat objective, and swaps of a steep one.
 SCREENS, WHOLE = {False: (4, 40, 0), True: (4, 0, 40)}, (8, 60, 80)
 LONGEST = 2**15
+_MOST_TRIED = 14  # above this dimension a winner is left to the scan
 HELD_OUT = {(kappa, n) for _, kappa, n in published_rows()} | {
     *[(8, 44), (10, 64), (9, 85), (11, 105), (12, 140)],
     *[(10, 190), (13, 230), (12, 330), (11, 120), (12, 380)],
@@ -118,6 +120,17 @@ def with_entrants(trial: Trial, dimension: int, entrants: list[Group], seed: int
     return trial._replace(groups=[one for _, one in best], scores=[score for score, _ in best])
 
 
+def read(path: Path) -> dict:
+    empty = {"rounds": 0, "pool": 0, "groups": [], "trials": []}
+    return json.loads(gzip.decompress(path.read_bytes())) if path.exists() else empty
+
+
+def write(path: Path, saved: dict) -> None:
+    partial = path.with_suffix(".partial")
+    partial.write_bytes(gzip.compress(json.dumps(saved, separators=(",", ":")).encode(), mtime=0))
+    partial.replace(path)
+
+
 def save(path: Path, trials: list[Trial], rounds: int, pool: int) -> None:
     groups = {one.fingerprint: one for trial in trials for one in trial.groups}
     places = {fingerprint: place for place, fingerprint in enumerate(groups)}
@@ -126,15 +139,11 @@ def save(path: Path, trials: list[Trial], rounds: int, pool: int) -> None:
         for one in trials
     ]
     saved = {"rounds": rounds, "pool": pool, "groups": list(groups.values()), "trials": rows}
-    partial = path.with_suffix(".partial")
-    partial.write_bytes(gzip.compress(json.dumps(saved, separators=(",", ":")).encode(), mtime=0))
-    partial.replace(path)
+    write(path, read(path) | saved)
 
 
 def add_round(path: Path, dimension: int, count: int, seen: set[int]) -> None:
-    saved = {"rounds": 0, "pool": 0, "groups": [], "trials": []}
-    if path.exists():
-        saved = json.loads(gzip.decompress(path.read_bytes()))
+    saved = read(path)
     trials, seed = with_all_lengths(listed.trials_from(saved), dimension), saved["rounds"]
     known = list({one.fingerprint: one for trial in trials for one in trial.groups}.values())
     seen |= {group.fingerprint for group in known}
@@ -152,11 +161,20 @@ def add_round(path: Path, dimension: int, count: int, seen: set[int]) -> None:
 
 
 def add_winners(path: Path, dimension: int, winners: list[tuple[int, list]]) -> None:
-    """Give each group that found the greatest distance at some length a steep trial of its own there."""
-    saved = json.loads(gzip.decompress(path.read_bytes()))
+    """List each group that found the greatest distance at some length.
+
+    The scan draws from all of them. For the engine, one whose table fits gets a steep trial of its own.
+    """
+    saved = read(path)
+    if dimension in scan.DIMENSIONS:
+        write(path, saved | {"winners": winners})
+    if dimension > _MOST_TRIED:
+        return
     trials = listed.trials_from(saved)
     for n, generators in winners:
         group = group_of(list(map(np.array, generators)), is_affine=False)
+        if group.orbit_count > listed.WIDEST:
+            continue
         leaders = {one.groups[0].fingerprint for one in trials if one.n == n and one.groups}
         if (dimension, n) not in HELD_OUT and group.fingerprint not in leaders:
             trials.append(with_entrants(Trial(n, True, [], []), dimension, [group], 0))

@@ -13,9 +13,9 @@ from common import Record, docs_folder, options, print_table, run_cases
 from matplotlib.figure import Figure
 
 import jaxcoset as jc
+from jaxcoset.comparing.race import DESCENT, RANDOM
 from jaxcoset.plots import save
 from jaxcoset.reference.published import published_rows
-from jaxcoset.reference.race import DESCENT, RANDOM
 
 SEEDS, TUNING_SEEDS, TUNING_EXTRA = 8, 4, 4
 ANNEALED = "annealed momentum"

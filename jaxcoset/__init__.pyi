@@ -18,6 +18,12 @@ from .channels.uneven import UnevenErasure as UnevenErasure
 from .codes.coset import CosetCode as CosetCode
 from .codes.nested import NestedCode as NestedCode
 from .codes.nested import Received as Received
+from .comparing.compare import Comparison as Comparison
+from .comparing.compare import ComparisonRow as ComparisonRow
+from .comparing.compare import compare as compare
+from .comparing.race import OptimizerComparison as OptimizerComparison
+from .comparing.race import OptimizerRow as OptimizerRow
+from .comparing.race import compare_optimizers as compare_optimizers
 from .descent.descend import descend as descend
 from .descent.descend import descend_grid as descend_grid
 from .descent.descend import descent_solver as descent_solver
@@ -46,13 +52,7 @@ from .objectives import flip_information as flip_information
 from .objectives import parity_check_chi2 as parity_check_chi2
 from .reference.catalogue import CatalogueEntry as CatalogueEntry
 from .reference.catalogue import catalogue as catalogue
-from .reference.compare import Comparison as Comparison
-from .reference.compare import ComparisonRow as ComparisonRow
-from .reference.compare import compare as compare
 from .reference.distances import DistanceEntry as DistanceEntry
-from .reference.race import OptimizerComparison as OptimizerComparison
-from .reference.race import OptimizerRow as OptimizerRow
-from .reference.race import compare_optimizers as compare_optimizers
 from .search.construction import Construction as Construction
 from .search.engine.anneal import Annealed as Annealed
 from .search.engine.anneal import anneal as anneal

@@ -19,7 +19,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxcoset.algebra.bits import as_array, is_traced
+from jaxcoset.algebra.bits import as_array
 from jaxcoset.algebra.folding import folded_sum
 from jaxcoset.algebra.incidence import (
     Incidence,
@@ -33,6 +33,7 @@ from jaxcoset.algebra.incidence import (
 from jaxcoset.algebra.subspaces import loss_coefficient
 from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS, Metric
 from jaxcoset.support import checks
+from jaxcoset.support.checks import is_traced
 from jaxcoset.support.errors import InputError
 from jaxcoset.support.forks import refuse_if_forked
 

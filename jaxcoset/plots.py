@@ -41,11 +41,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from jaxcoset.comparing.compare import Comparison, ComparisonRow
+    from jaxcoset.comparing.race import OptimizerComparison
     from jaxcoset.descent.solver import DescentPath
     from jaxcoset.designing.result import Design
     from jaxcoset.designing.sweep_result import Sweep
-    from jaxcoset.reference.compare import Comparison, ComparisonRow
-    from jaxcoset.reference.race import OptimizerComparison
 
 __all__ = ["comparison", "design", "leakage", "link", "optimizers", "sweep"]
 

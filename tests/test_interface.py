@@ -53,16 +53,6 @@ def test_every_public_name_is_on_the_api_page(name):
     assert re.search(rf"[`.]{name.split('.')[-1]}[`(]", manual)
 
 
-@pytest.fixture(scope="module")
-def release3():
-    return pickle.loads((ROOT / "tests" / "fixtures" / "release3.pickle").read_bytes())
-
-
-@pytest.fixture(scope="module")
-def release5():
-    return pickle.loads((ROOT / "tests" / "fixtures" / "release5.pickle").read_bytes())
-
-
 def test_no_module_uses_anothers_underscored_members():
     for path in (ROOT / "jaxcoset").rglob("*.py"):
         nodes = list(ast.walk(ast.parse(text := path.read_text(encoding="utf-8"))))

@@ -13,7 +13,7 @@ from jaxcoset.descent.optimizers import HEAVY_BALL
 from jaxcoset.search.engine.batches import plan_for
 from jaxcoset.search.engine.kernel import under_groups
 from jaxcoset.search.engine.task import Task
-from jaxcoset.support.devices import QuickJit, device_map
+from jaxcoset.support.devices import QuickJit, dealt_out
 from jaxcoset.support.progress import ignore
 from speed.timing import Line, seconds
 
@@ -40,7 +40,7 @@ def kernels(quick: bool) -> Iterator[Line]:
     for name, work in (("runs", (steps, 0)), ("swaps of orbits", (0, swaps))):
         operations = 8 * groups * runs * (2 * work[0] + work[1]) * 2 * width**2
         rate = operations / seconds(
-            lambda work=work: list(device_map(partial(batch, work), range(8), ignore))
+            lambda work=work: list(dealt_out(partial(batch, work), range(8), ignore))
         )
         ours, theirs = (f"{one / 1e9:.0f} GFLOP/s" for one in (rate, product))
         yield (

@@ -22,6 +22,7 @@ _TIE_DEVIATIONS = 0.01
 _SAMPLED_SIZES = ((128, 64), (256, 45), (256, 128))
 _SHORT_SIZES = ((36, 18), (44, 22), (51, 35), (60, 36), (64, 24))
 _SMALL_LEAK_DIMENSIONS = np.repeat(range(8, 17), (2, 2, 3, 3, 3, 3, 2, 1, 1)).tolist()
+_WIDE_DIMENSIONS = sorted(3 * [17, 18, 19, 20])
 _SIZES_SEED = 2026
 _WORKER = """
 import json, sys, time
@@ -104,14 +105,23 @@ def small_leaks(name: str, other: Path, quick: bool) -> Iterator[Line]:
     yield faster(f"{len(cases)} sizes with small leaks", name, times.sum(axis=1, keepdims=True))
     yield _gaps("the same: log2 χ²", ours - theirs)
     with _worker(ROOT) as call:
-        # Compiling does not grow with the effort, so a second pass tells what a unit costs.
-        _, second = (sum(call("design", case)[1] for case in cases) for _ in range(2))
-        effort = max(round(times[1].sum() / second), 1)
-        longer = [call("design", case | {"effort": effort}) for case in cases]
-    values, seconds = np.transpose(longer)
-    yield _gaps(
-        f"at effort {effort}, in {seconds.sum() / times[1].sum():.2f} of the time", values - theirs
+        longer = [call("design", case | {"effort": 1 if quick else 10})[0] for case in cases]
+    yield _gaps("at ten times the effort, against our default", longer - ours)
+
+
+def wide_leaks(name: str, other: Path, quick: bool) -> Iterator[Line]:
+    """Small leaks past dimension 16, on sizes that are drawn at random. It is one run."""
+    rng = np.random.default_rng(_SIZES_SEED)
+    cases = [
+        {"n": int(rng.integers(80, 240)), "k": k, "eps": round(rng.uniform(0.6, 0.85), 2)}
+        | {"effort": 0.02 if quick else 1}
+        for k in _WIDE_DIMENSIONS[: 1 if quick else None]
+    ]
+    (ours, theirs), times = _in_both(other, "design", cases)
+    yield faster(
+        f"{len(cases)} small leaks, d from 17 to 20", name, times.sum(axis=1, keepdims=True)
     )
+    yield _gaps("the same: log2 χ²", ours - theirs)
 
 
 def _gaps(figure: str, bits: np.ndarray) -> Line:
@@ -124,7 +134,7 @@ def _gaps(figure: str, bits: np.ndarray) -> Line:
 
 def stated_distance(name: str, other: Path, quick: bool) -> Iterator[Line]:
     """The first seed compiles, and each other one is a run."""
-    for n, k, distance in [(74, 10, 32), (66, 11, 28)][: 1 if quick else None]:
+    for n, k, distance in [(120, 9, 56), (192, 11, 92)][: 1 if quick else None]:
         cases = [
             {"n": n, "k": k, "distance": distance, "seed": seed}
             for seed in range(2 if quick else 4)

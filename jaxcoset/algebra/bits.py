@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.support import checks
+from jaxcoset.support.checks import is_traced
 from jaxcoset.support.errors import InputError
 
 # Of soft bits, about half lie near each end of their range.
@@ -43,12 +44,6 @@ def as_array(name: str, value: Any, dtype: Any = None, *, masked: float | None =
     # NumPy does not count JAX's narrow types, such as bfloat16, as numbers.
     is_narrow = array.dtype.kind == "V" and np.can_cast(array.dtype, np.float64)
     return array.astype(np.float64) if is_narrow else array
-
-
-def is_traced(value: object) -> bool:
-    """Whether a value is unknown until a program that JAX compiles is run."""
-    jax = sys.modules.get("jax")
-    return hasattr(jax, "core") and isinstance(value, jax.core.Tracer)  # type: ignore[union-attr]
 
 
 def _is_masked(value: Any) -> bool:

@@ -161,6 +161,7 @@ def design(
         saving.check_could_be_same(out, request)
     enable_compilation_cache()
 
+    from jaxcoset.codes.coset import has_same_cosets
     from jaxcoset.codes.nested import frame_of
     from jaxcoset.designing.design import DesignInterrupted, design_for
     from jaxcoset.designing.result import page_of
@@ -176,13 +177,7 @@ def design(
     except DistanceMissed as missed:
         found, out, failure = missed.found, out and saving.unused_name(out, "missed"), missed
     # Files come first, since the terminal or the pipe may be gone.
-    if (
-        out
-        and is_own
-        and out.exists()
-        and not force
-        and found.code.provenance["strategy"] == "start"
-    ):
+    if out and is_own and not force and has_same_cosets(found.code, request.start):
         saved = f"No better code was found, so {out} is left as it was."
     elif out:
         content = content_of(found.code, out, write_parity_check, force)

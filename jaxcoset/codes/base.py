@@ -12,9 +12,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxcoset.algebra.bits import as_blocks, as_llrs, is_traced, made_from
+from jaxcoset.algebra.bits import as_blocks, as_llrs, made_from
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.codes import padding
+from jaxcoset.support.checks import is_traced
 from jaxcoset.support.errors import InputError
 
 AnyCode = TypeVar("AnyCode", bound="SecrecyCode")

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxcoset.algebra import columns, gf2
-from jaxcoset.algebra.bits import as_blocks, as_matrix, is_traced, made_from, spoiled
+from jaxcoset.algebra.bits import as_blocks, as_matrix, made_from, spoiled
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.codes.base import SecrecyCode, frozen, joined
 from jaxcoset.codes.health import has_run, refused_run, stuck_source
 from jaxcoset.support import checks, limits
+from jaxcoset.support.checks import is_traced
 from jaxcoset.support.errors import InputError
 from jaxcoset.support.limits import Size
 from jaxcoset.support.names import public
@@ -251,6 +252,12 @@ def size_of(code: CosetCode) -> Size:
 def small_side(code: CosetCode) -> Bits:
     """The matrix [d, n] with fewer rows."""
     return code.parity_check_matrix if size_of(code).parity_side else code.generator_matrix
+
+
+def has_same_cosets(code: CosetCode, other: CosetCode) -> bool:
+    """Whether two codes of one size differ only in which message each coset stands for."""
+    rows = small_side(code)
+    return len(gf2.echelon(np.vstack([rows, small_side(other)])).pivots) == len(rows)
 
 
 def defining_matrix(code: CosetCode) -> tuple[Bits, bool]:

@@ -28,8 +28,8 @@ from jaxcoset.descent.solver import (
     run_to_end,
 )
 from jaxcoset.descent.surrogates import Objective
-from jaxcoset.objectives import is_traced
 from jaxcoset.support import checks
+from jaxcoset.support.checks import is_traced
 from jaxcoset.support.errors import InputError
 from jaxcoset.support.names import public
 

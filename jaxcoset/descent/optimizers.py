@@ -13,8 +13,9 @@ from jax.typing import ArrayLike
 
 from jaxcoset.descent.noise import normal_noise, seeds_of
 from jaxcoset.descent.snapshots import Snapshot, fingerprint_of
-from jaxcoset.objectives import checked_key, checked_scalar, is_traced
+from jaxcoset.objectives import checked_key, checked_scalar
 from jaxcoset.support import checks
+from jaxcoset.support.checks import is_traced
 from jaxcoset.support.errors import InputError
 
 Optimizer: TypeAlias = optax.GradientTransformation | Callable[..., optax.GradientTransformation]

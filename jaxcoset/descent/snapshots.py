@@ -13,7 +13,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcoset.algebra.bits import is_traced
+from jaxcoset.support.checks import is_traced
 from jaxcoset.support.errors import InputError
 
 

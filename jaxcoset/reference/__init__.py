@@ -1,1 +1,1 @@
-"""The paper's tables, the catalogues, and comparisons with them."""
+"""The paper's tables and our catalogues. No search reads them."""

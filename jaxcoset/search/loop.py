@@ -82,6 +82,7 @@ class Search:
                 if method is PROVEN:
                     self._open.pop(size, None)
                 after_visit()
+                update(0)
                 if self._is_done():
                     return
         self._add_estimated(estimated)
@@ -90,10 +91,10 @@ class Search:
         """Keep some codes, and move the good ones as far as they stay good."""
         effort = sum(self.spent.values())
         waiting = deque((size, one, size, size) for size, one in codes if size in self.pools)
-        while waiting and not self._is_done():
+        while waiting:
             here, found, before, origin = waiting.popleft()
             if here != before:
-                if here not in self._open:
+                if here not in self._open or self._is_done():
                     continue
                 found = self._moved(found, before, here, origin)
             place = self.pools[here].add(found._replace(effort=effort))

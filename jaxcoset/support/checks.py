@@ -3,6 +3,7 @@
 import math
 import operator
 import os
+import sys
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -127,3 +128,9 @@ def frame(name: str, value: Any) -> tuple[int, int]:
             f"{name} has the bits sent first, and then the information bits, which are fewer; got {value!r}"
         )
     return sent, information
+
+
+def is_traced(value: object) -> bool:
+    """Whether a value is unknown until a program that JAX compiles is run."""
+    jax = sys.modules.get("jax")
+    return hasattr(jax, "core") and isinstance(value, jax.core.Tracer)  # type: ignore[union-attr]

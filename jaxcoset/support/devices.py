@@ -16,7 +16,7 @@ import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from jaxcoset.algebra.bits import is_traced
+from jaxcoset.support.checks import is_traced
 from jaxcoset.support.errors import InputError
 from jaxcoset.support.forks import refuse_if_forked
 from jaxcoset.support.progress import Update, ignore

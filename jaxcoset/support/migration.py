@@ -15,7 +15,7 @@ _OLD_MODULES = """
     comparing.result descent.driver descent.geometry descent.path descent.run descent.step
     descent.symmetry designing.method designing.methods.method jobs jobs.catalogue jobs.compare
     jobs.comparison jobs.design jobs.designed jobs.makers jobs.makers.outcome
-    comparing.catalogue comparing.compare comparing.distances comparing.race designing.swept errors evidence
+    comparing.catalogue comparing.distances designing.swept errors evidence
     limits search.anneal search.goal search.pure symbols uneven
 """.split()  # noqa: SIM905
 # Where their private classes are now. A public one is found in the package itself.

@@ -116,8 +116,6 @@ def test_a_simulation_keeps_bobs_counts():
     good, bad = (
         jc.simulate(nested(GOLAY, 4), bob=jc.Erasure(eps), trials=50) for eps in (0.0, 1.0)
     )
-    assert (len(bad), tuple(good)) == (5, tuple(bad))
+    assert (good.bob_errors, bad.bob_errors) == (0, 50)
     assert good != bad
-    assert len({good, bad, bad._replace()}) == 2
-    assert "bob_errors=50" in repr(bad._replace(trials=7))
-    assert bad._replace(bob_errors=0) == good
+    assert "bob_errors=50" in repr(bad)

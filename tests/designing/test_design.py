@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.metrics import METRICS
 from jaxcoset.reference.published import published_rows
 from tests import brute_force
 
@@ -123,19 +122,6 @@ def test_several_rates_minimise_the_mean_logarithm(metric):
     # The descent finds the optimum too, and the next best code is far enough off to tell.
     by_descent = jc.design(10, 4, rates, metric, "descent", effort=0.2).value
     assert math.log(by_descent) == pytest.approx(best, abs=1e-12)
-
-
-@pytest.mark.parametrize("metric", ["chi2", "equivocation_loss"])
-def test_refinement_alone_repairs_a_poor_code(metric):
-    from jaxcoset.search.refine import refine
-
-    from jaxcoset.analysis.sums import metric_terms
-    from jaxcoset.metrics import checked_problem
-
-    counts = np.bincount([1, 2, 3, 4, 5, 6, 7, 8], minlength=16)
-    problem = checked_problem(8, 4, None, None, metric)
-    best = refine(problem, counts, metric_terms(METRICS[metric], counts), 16, lambda share: None)
-    assert metric_terms(METRICS[metric], best) == metric_terms(METRICS[metric], np.arange(16) // 8)
 
 
 @pytest.mark.slow

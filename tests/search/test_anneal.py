@@ -144,10 +144,7 @@ def test_moves_keep_the_rank_and_most_of_the_distance(shape):
 def test_an_appended_column_is_the_best_of_all():
     code = np.hstack([np.eye(4), brute_force.random_matrix(4, 5, seed=2)]).astype(np.uint8)
     appended = TableMoves(code, 0.3).appended()
-    assert enumerator(appended.generator) == pytest.approx(
-        best_by_brute_force(code, range(1, 16), 1)
-    )
-    assert enumerator(code) + appended.change == pytest.approx(enumerator(appended.generator))
+    assert enumerator(appended) == pytest.approx(best_by_brute_force(code, range(1, 16), 1))
 
 
 @pytest.mark.slow

@@ -68,7 +68,7 @@ def test_a_walk_can_take_an_orbit_again():
     spectra, sizes = np.zeros((8, 8), np.float32), np.zeros(8, np.float32)
     spectra[1, :2], sizes[1] = (3, -1), 3
     walk = jax.jit(partial(swaps.walk_orbits, steps=200))
-    end = walk(goal_of(9, 0.5), OrbitTable(spectra, sizes, sizes), 0 * sizes, SEED)
+    end = walk(np.float32(0.5), OrbitTable(spectra, sizes, sizes), np.float32(9), 0 * sizes, SEED)
     assert end.tolist() == [0, 3, 0, 0, 0, 0, 0, 0]
 
 

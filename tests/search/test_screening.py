@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.search.quasi_cyclic.method import Screen, bch_starts
+from jaxcoset.search.quasi_cyclic.families import bch_starts
+from jaxcoset.search.quasi_cyclic.screen import Screen
 
 
 def test_a_list_holds_each_light_codeword_once_and_the_lightest_first():

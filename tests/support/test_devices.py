@@ -17,7 +17,7 @@ from jaxcoset.analysis.counting import count_cosets
 from jaxcoset.codes.linear_decoders import nearest_codewords
 from jaxcoset.codes.successive import cancel, cancel_with_list
 from jaxcoset.descent.optimizers import HEAVY_BALL
-from jaxcoset.search.quasi_cyclic.method import reduce_batch
+from jaxcoset.search.quasi_cyclic.screen import reduce_batch
 from jaxcoset.support.devices import in_float64
 
 PROGRAM = """
@@ -234,7 +234,7 @@ def test_a_fork_never_hangs(state):
 SETTINGS = """
 import jax, numpy as np
 import jaxcoset as jc
-from jaxcoset.support.devices import device_map
+from jaxcoset.support.devices import dealt_out
 tables, seen = jc.group_tables(7, 30, count=2), set()
 
 def objective(weights, counts):
@@ -243,7 +243,7 @@ def objective(weights, counts):
 
 with jax.default_device(jax.devices()[3]), jax.default_matmul_precision("highest"):
     jc.anneal(objective, 12, 5, effort=0.25)
-    used = set(device_map(lambda *_: jax.numpy.zeros(1).device.id, range(8), lambda _: None))
+    used = set(dealt_out(lambda *_: jax.numpy.zeros(1).device.id, range(8), lambda _: None))
 print(seen, used)
 
 def value(n):
@@ -281,10 +281,27 @@ def test_float64_is_never_sent_to_a_tpu(monkeypatch):
         jc.descend(jc.equivocation_loss, 12, 5, 0.4321, jax.random.key(0), max_rounds=3)
 
 
+FOUR_DEVICES = """
+import jax
+import jaxcoset as jc
+from jaxcoset.support.devices import QuickJit
+jax.default_backend, call, used = lambda: "gpu", QuickJit.__call__, set()
+
+def noted(self, *arguments):
+    result = call(self, *arguments)
+    used.update(one.id for one in jax.tree.leaves(result)[0].devices())
+    return result
+
+QuickJit.__call__ = noted
+for job in (lambda: jc.design(30, k=7, eps=0.7), lambda: jc.sweep(range(30, 34), k=7, effort=0.25)):
+    used.clear()
+    job()
+    print(len(used))
+"""
+
+
 @pytest.mark.slow
-def test_a_larger_device_runs_the_same_batches_in_one_call(monkeypatch):
-    alone = jc.anneal(jc.log_enumerator(0.3), 30, 7, effort=0.5)
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    assert jc.anneal(jc.log_enumerator(0.3), 30, 7, effort=0.5).value == pytest.approx(
-        alone.value, rel=0.01
-    )
+def test_every_accelerator_gets_work():
+    environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "4"}
+    command = [sys.executable, "-c", FOUR_DEVICES]
+    assert subprocess.check_output(command, env=environment, text=True) == "4\n4\n"

@@ -17,7 +17,8 @@ from jax.typing import ArrayLike
 
 from jaxcoset.algebra.incidence import EXACT, walsh_by_butterflies
 from jaxcoset.descent.snapshots import Snapshot, objective_fingerprint
-from jaxcoset.objectives import checked_scalar, is_traced
+from jaxcoset.objectives import checked_scalar
+from jaxcoset.support.checks import is_traced
 from jaxcoset.support.errors import InputError
 
 WeightObjective = Callable[[Array, Array], Array]  # of the weights, and the codewords of each

@@ -15,12 +15,13 @@ from jaxcoset.algebra.incidence import walsh
 from jaxcoset.descent.constraints import box_of
 from jaxcoset.descent.noise import seeds_of
 from jaxcoset.descent.optimizers import HEAVY_BALL, current_optimizer
-from jaxcoset.objectives import checked_key, checked_length, is_traced
+from jaxcoset.objectives import checked_key, checked_length
 from jaxcoset.search.engine import listed
 from jaxcoset.search.engine.batches import plan_for
 from jaxcoset.search.engine.goal import Goal, WeightObjective, current_objective, steepness_of
 from jaxcoset.search.engine.kernel import GroupTables, Settings, search
 from jaxcoset.support import checks, limits
+from jaxcoset.support.checks import is_traced
 from jaxcoset.support.errors import InputError
 from jaxcoset.support.names import public
 

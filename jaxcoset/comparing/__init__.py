@@ -1,0 +1,1 @@
+"""A code beside the baselines, and optimizers beside each other."""
