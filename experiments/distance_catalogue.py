@@ -90,9 +90,9 @@ def sweep(k: int, folder: Path, arguments: argparse.Namespace) -> None:
     lengths = range(max(k + 1, arguments.lengths[0]), arguments.lengths[1] + 1, arguments.step)
     settings = {"metric": "distance", "method": "search", "eps": None, "eve": None}
     requests = checked_sweep(
-        lengths, None, k, effort=arguments.effort, seed=arguments.seed, **settings
+        lengths, None, k, None, effort=arguments.effort, seed=arguments.seed, **settings
     )
-    saved = folder_for(requests, folder, "k")
+    saved = folder_for(requests, folder, k, None)
     for size in requests:
         entry = distances.distance_entry(size.n, k)
         if (

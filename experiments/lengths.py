@@ -8,7 +8,7 @@ import jaxcoset as jc
 from jaxcoset.channels.symbols import parsed_eve
 from jaxcoset.designing.lengths import kappas_for
 from jaxcoset.designing.request import checked_request
-from jaxcoset.plots import save
+from jaxcoset.plots.axes import save
 
 # k, Eve, and minus log2 of the leak.
 REQUESTS = [

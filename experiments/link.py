@@ -8,7 +8,7 @@ from common import Record, docs_folder, options, print_table, run_cases
 import jaxcoset as jc
 from jaxcoset.channels.binary import parsed_channel
 from jaxcoset.codes.polar_design import Count, count_errors, rankings
-from jaxcoset.plots import save_design
+from jaxcoset.plots.designs import save_design
 
 # k, Eve, Bob and his error rate, for a leak of 2^-40.
 LINKS = [

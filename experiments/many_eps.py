@@ -6,7 +6,7 @@ from common import Record, docs_folder, options, print_table, run_cases
 from matplotlib.figure import Figure
 
 import jaxcoset as jc
-from jaxcoset.plots import save
+from jaxcoset.plots.axes import save
 
 RATES = np.linspace(0.05, 0.95, 16)
 

@@ -29,7 +29,7 @@ from jaxcoset.analysis.bounds import best_lower_bound
 from jaxcoset.analysis.sums import leak_value, metric_terms
 from jaxcoset.codes.coset import size_of
 from jaxcoset.metrics import METRICS
-from jaxcoset.plots import save
+from jaxcoset.plots.axes import save
 
 INTRODUCTION = """# The paper's tables, rebuilt
 

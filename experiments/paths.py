@@ -4,7 +4,7 @@ from common import METRIC_LABELS, docs_folder, options
 from matplotlib.figure import Figure
 
 import jaxcoset as jc
-from jaxcoset.plots import save
+from jaxcoset.plots.axes import save
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from common import Record, docs_folder, options, print_table, run_cases
 from matplotlib.figure import Figure
 
 import jaxcoset as jc
-from jaxcoset.plots import save
+from jaxcoset.plots.axes import save
 
 # n, k and eps. The last two have many message bits, and an Eve who hears little.
 SIZES = [

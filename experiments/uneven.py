@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import jaxcoset as jc
 from jaxcoset.analysis.bursts import chi2_on
-from jaxcoset.plots import save
+from jaxcoset.plots.axes import save
 from jaxcoset.support import precise
 
 UNEVEN = jc.UnevenErasure

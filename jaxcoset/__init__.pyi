@@ -2,6 +2,7 @@ from . import baselines as baselines
 from . import plots as plots
 from .analysis.bounds import Bound as Bound
 from .analysis.bounds import bounds as bounds
+from .analysis.differentiable import sampled_loss as sampled_loss
 from .analysis.patterns import equivocation_matrix as equivocation_matrix
 from .analysis.report import Report as Report
 from .analysis.report import evaluate as evaluate
@@ -21,9 +22,9 @@ from .codes.nested import Received as Received
 from .comparing.compare import Comparison as Comparison
 from .comparing.compare import ComparisonRow as ComparisonRow
 from .comparing.compare import compare as compare
-from .comparing.race import OptimizerComparison as OptimizerComparison
-from .comparing.race import OptimizerRow as OptimizerRow
 from .comparing.race import compare_optimizers as compare_optimizers
+from .comparing.race_result import OptimizerComparison as OptimizerComparison
+from .comparing.race_result import OptimizerRow as OptimizerRow
 from .descent.descend import descend as descend
 from .descent.descend import descend_grid as descend_grid
 from .descent.descend import descent_solver as descent_solver

@@ -20,6 +20,11 @@ from jaxcoset.support.limits import Size
 from jaxcoset.support.precise import Probability, as_decimal, log, log_complement
 
 
+def loss_coefficient(codimension: int) -> int:
+    """A subspace's weight in the equivocation loss (the paper's K); zero for the whole space."""
+    return math.prod(1 - 2**i for i in range(1, codimension)) if codimension else 0
+
+
 @dataclass(frozen=True)
 class Metric:
     """A figure of leakage that a design can minimise."""
@@ -37,6 +42,9 @@ class Metric:
     generator_line: Callable[[Size, Decimal], tuple[Decimal, Decimal]]
     # The erasure probability at which to design for another channel.
     eps_of: Callable[[MatchingErasures], Fraction] = lambda matching: matching.chi2_eps
+    # The weight of a subspace in the sum, by its codimension, as a whole number of parts.
+    coefficient: Callable[[int], int] = loss_coefficient
+    parts: int = 1
     # The metric's own value, from the leak and k.
     from_leak: Callable[[Decimal, int], Decimal] = lambda leak, _: leak
 
@@ -54,11 +62,12 @@ class Metric:
     def line(self, size: Size, eps: Probability) -> tuple[Decimal, Decimal]:
         """The slope and the intercept of the leak in the sum, in the current decimal context."""
         if size.parity_side:
-            return Decimal(1), Decimal(0)
-        return self.generator_line(size, as_decimal(eps))
+            return Decimal(1) / self.parts, Decimal(0)
+        slope, intercept = self.generator_line(size, as_decimal(eps))
+        return slope / self.parts, intercept
 
     def leak(self, size: Size, eps: Probability, total: Decimal) -> Decimal:
-        """chi2 or the loss, given the sum of powers, in the current decimal context."""
+        """The leak, given the sum of powers, in the current decimal context."""
         slope, intercept = self.line(size, eps)
         return slope * total + intercept
 
@@ -66,6 +75,17 @@ class Metric:
 def _chi2_line(size: Size, eps: Decimal) -> tuple[Decimal, Decimal]:
     slope = (2 - eps) ** size.n / Decimal(2) ** size.kappa
     return slope, slope - 1
+
+
+def _variation_coefficient(codimension: int) -> int:
+    """A leak of b bits counts 1 - 2^-b, and x^b is the sum over c of [b choose c]_2 (x - 1)(x - 2)...(x - 2^(c-1))."""
+    spare = limits.SUBSPACES_DIMENSION - codimension
+    return -loss_coefficient(codimension + 1) << spare if codimension else 0
+
+
+def _variation_line(size: Size, eps: Decimal) -> tuple[Decimal, Decimal]:
+    slope = Decimal(2) ** size.kappa * ((1 + eps) / 2) ** size.n
+    return slope, 1 - slope
 
 
 CHI2 = Metric(
@@ -95,8 +115,18 @@ GUESS_PROBABILITY = replace(
     eps_of=lambda matching: matching.guess_eps,
     from_leak=lambda leak, k: (1 + leak) / Decimal(2) ** k,
 )
+TOTAL_VARIATION = replace(
+    EQUIVOCATION_LOSS,
+    name="total_variation",
+    leak_field="total_variation",
+    divisor=lambda eps: (1 + eps) / 2,
+    generator_line=_variation_line,
+    eps_of=GUESS_PROBABILITY.eps_of,
+    coefficient=_variation_coefficient,
+    parts=2**limits.SUBSPACES_DIMENSION,
+)
 
-METRICS = {metric.name: metric for metric in (CHI2, EQUIVOCATION_LOSS, GUESS_PROBABILITY)}
+METRICS = {one.name: one for one in (CHI2, EQUIVOCATION_LOSS, GUESS_PROBABILITY, TOTAL_VARIATION)}
 
 
 def checked_metric(name: Any) -> Metric:

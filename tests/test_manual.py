@@ -20,6 +20,7 @@ PAGES = [
     "docs/distance.md",
     "docs/sweeps.md",
     "docs/uneven.md",
+    "docs/research.md",
 ]
 PRELUDE = """
 import contextlib, io

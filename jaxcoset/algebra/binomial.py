@@ -35,7 +35,7 @@ def log_probability_seen(n: NDArray | int, seen: NDArray | int, eps: Probability
 
 
 def log_sum(logs: ArrayLike) -> float:
-    """ln of the sum of the numbers that have these logarithms."""
+    """ln of the sum of the numbers that have these logarithms. SciPy's is slow to load, and to call."""
     largest = float(np.max(logs, initial=-np.inf))
     if not largest > -math.inf:
         return largest

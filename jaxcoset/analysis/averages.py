@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 from jaxcoset.algebra import ensemble
-from jaxcoset.algebra.subspaces import gaussian_binomial, loss_coefficient
+from jaxcoset.algebra.subspaces import gaussian_binomial
 from jaxcoset.channels.binary import Channel, Erasure
-from jaxcoset.metrics import Metric, fits_table
+from jaxcoset.metrics import TOTAL_VARIATION, Metric, fits_table
 from jaxcoset.support import precise
 from jaxcoset.support.limits import Size
 from jaxcoset.support.precise import Probability
@@ -18,15 +18,21 @@ def uniform_value(metric: Metric, size: Size, eps: Probability) -> Decimal:
     return _average(metric, size, eps, lambda x, outside: x ** (Decimal(size.n * outside) / points))
 
 
+def mean_of_all_codes(metric: Metric, size: Size, eps: Probability) -> Decimal:
+    """The mean over uniformly random codes of the size."""
+    if metric.from_weights:
+        return ensemble.mean_chi2(size.n, size.k, eps)
+    log_mean = ensemble.log_mean_variation if metric is TOTAL_VARIATION else ensemble.log_mean_loss
+    return precise.exp(log_mean(size.n, size.k, eps))
+
+
 def random_mean(metric: Metric, size: Size, eps: Probability) -> Decimal:
     """The mean over the matrices of `columns.random_counts`, the few of low rank included.
 
     Where there is no table of columns, it is the mean over all codes of the size.
     """
     if not fits_table(size, metric):
-        if metric.from_weights:
-            return ensemble.mean_chi2(size.n, size.k, eps)
-        return precise.exp(ensemble.log_mean_loss(size.n, size.k, eps))
+        return mean_of_all_codes(metric, size, eps)
     points = 2**size.dimension - 1
     copies, drawn = divmod(size.n, points)
 
@@ -55,14 +61,15 @@ def _average(
         x = metric.base(size, eps)
         total = Decimal(0)
         for depth in range(1, (1 if metric.from_weights else dimension) + 1):
-            weight = loss_coefficient(depth) * gaussian_binomial(dimension, depth)
+            weight = metric.coefficient(depth) * gaussian_binomial(dimension, depth)
             total += weight * term(x, 2**dimension - 2 ** (dimension - depth))
         return metric.leak(size, eps, total)
 
 
 def is_mean_exact(metric: str, eves: Sequence[Channel]) -> bool:
-    """On other channels the mean loss is only bounded, by that on erasures."""
-    return metric != "equivocation_loss" or all(isinstance(eve, Erasure) for eve in eves)
+    """On other channels the means of the loss and of the total variation are only bounded, by those on erasures."""
+    is_erased = all(isinstance(eve, Erasure) for eve in eves)
+    return is_erased or metric not in ("equivocation_loss", "total_variation")
 
 
 def which_random_codes(metric: Metric, size: Size) -> str:

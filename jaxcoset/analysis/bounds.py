@@ -22,7 +22,7 @@ from jaxcoset.channels.binary import (
 )
 from jaxcoset.channels.symbols import SymbolChannel
 from jaxcoset.channels.uneven import check_length, is_uneven
-from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS, GUESS_PROBABILITY
+from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS, GUESS_PROBABILITY, TOTAL_VARIATION
 from jaxcoset.support import limits, precise
 from jaxcoset.support.checks import checked_size
 from jaxcoset.support.limits import Size
@@ -97,12 +97,23 @@ def bounds(
     for metric in ("chi2", "equivocation_loss", "total_variation", "guess_probability"):
         for name, value in _lower_bounds(metric, size, channel).items():
             add(name, metric, "lower", True, value)
-    if is_uneven(channel) or not matching_erasures(channel).is_exact:
+    if is_uneven(channel):
         return found
     with precise.digits(50):
         # The best code is no worse than the mean of random ones. An approximation that says
         # otherwise is false, and one that promises more than the mean may be.
-        means = _random_means(size, channel.equivalent_eps)
+        matching, means = matching_erasures(channel), {}
+        for one in (CHI2, EQUIVOCATION_LOSS, TOTAL_VARIATION):
+            means[one.name] = averages.mean_of_all_codes(one, size, one.eps_of(matching))
+            add(
+                "mean of random codes",
+                one.name,
+                "upper",
+                True,
+                means[one.name] * (1 + _MEAN_ROUNDING),
+            )
+        if not matching.is_exact:
+            return found
         if size.dimension <= limits.SUBSPACES_DIMENSION:
             uniform = averages.uniform_value(EQUIVOCATION_LOSS, size, channel.equivalent_eps)
             if uniform <= means["equivocation_loss"] * (1 + _MEAN_ROUNDING):
@@ -128,14 +139,6 @@ def _largest(metric: str, k: int) -> Decimal:
             "total_variation": 1 - 1 / messages,
             "guess_probability": Decimal(1),
         }[metric]
-
-
-def _random_means(size: Size, eps: float) -> dict[str, Decimal]:
-    return {
-        "chi2": ensemble.mean_chi2(size.n, size.k, eps),
-        "equivocation_loss": precise.exp(ensemble.log_mean_loss(size.n, size.k, eps)),
-        "total_variation": precise.exp(ensemble.log_mean_variation(size.n, size.k, eps)),
-    }
 
 
 def _normal_approximations(size: Size, eps: Probability) -> dict[str, Decimal]:

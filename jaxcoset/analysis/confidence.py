@@ -104,6 +104,14 @@ def limits_of(
     return lower, _gamma_quantile(mean + missed, variance + missed**2, 1 - tail)
 
 
+def normal_margin(values: Floats, risk: float = SAMPLED_RISK) -> float:
+    """How far the mean of values of either sign may be off, with one more event as large as any that was seen."""
+    deviations = stdtrit(len(values) - 1, 1 - _TAIL_SHARE * risk) * values.std(ddof=1)
+    return float(
+        deviations / math.sqrt(len(values)) + np.abs(values - values.mean()).max() / len(values)
+    )
+
+
 def _student_factor(groups: int, tail: float) -> Decimal:
     """A variance from few groups is itself uncertain."""
     return Decimal(float(stdtrit(groups - 1, 1 - tail) / ndtri(1 - tail))) ** 2

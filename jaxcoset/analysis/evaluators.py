@@ -50,6 +50,7 @@ class Sampling(NamedTuple):
     samples: int | None = None
     seed: int = 0
     update: Update = ignore
+    is_thorough: bool = False  # whether loose limits on noise are worth many seconds to narrow
 
 
 class Lightest(NamedTuple):
@@ -159,7 +160,7 @@ class PlainEvaluator:
         from jaxcoset.analysis.sampler import sample_of
 
         return sample_of(
-            redundancy_of(self.code), *self.sampling, has_weights=self.terms is not None
+            redundancy_of(self.code), *self.sampling[:3], has_weights=self.terms is not None
         )
 
     @cached_property

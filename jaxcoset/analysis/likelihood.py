@@ -58,13 +58,19 @@ def log_least_loss(eve: Channel, n: int, kappa: int) -> float:
 
 def log_mean_loss_of_plain_codes(eve: Channel, n: int, kappa: int) -> float:
     """ln of E[log2(1 + U)], which bounds the mean loss of uniformly random base codes."""
+    return log_mean_of_sent_word(eve, n, kappa).upper
+
+
+def log_mean_of_sent_word(eve: Channel, n: int, kappa: int) -> LogBracket:
+    """ln of E[log2(1 + U)], from both sides."""
 
     def log_score(x: Floats) -> Floats:
         return np.where(x < -30, x, np.log(np.logaddexp(0, np.maximum(x, -30))))
 
     tilts = _TILTS[_TILTS < 1]
     log_transform = np.log(np.pi / (tilts * np.sin(np.pi * tilts)))
-    return _log_mean(eve, n, kappa * _LN2, log_score, log_transform).upper - math.log(_LN2)
+    in_nats = _log_mean(eve, n, kappa * _LN2, log_score, log_transform)
+    return LogBracket(*(one - math.log(_LN2) for one in in_nats))
 
 
 def log_mean_loss_in_any_code(eve: Channel, n: int, kappa: int) -> float:

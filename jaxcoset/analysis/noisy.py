@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.binomial import Floats, deficit_per_square, log_of, log_sum
 from jaxcoset.algebra.gf2 import Bits, Integers
+from jaxcoset.analysis import information_sets
 from jaxcoset.analysis.confidence import GROUPS, LEAST_DEVIATIONS, limits_of, sampled_part
 from jaxcoset.analysis.estimate import DIGITS, LEAST_FLOAT_SUM, UNDERFLOWED, Estimate, Leak
 from jaxcoset.analysis.evaluators import NestedEvaluator, PlainEvaluator, Sampling
@@ -131,6 +132,9 @@ def _plain_leak(evaluator: PlainEvaluator, channel: Channel, bracket: Leak) -> L
             loss = loss._replace(upper=loss.upper + (chi2 - seen.value) / Decimal(2).ln())
             variation = variation._replace(upper=variation.upper + (chi2 - seen.value).sqrt() / 2)
             warnings += ("the sample missed rare outputs that count in chi2: rely on the limits",)
+    elif evaluator.sampling.is_thorough and information_sets.may_narrow(code, bracket.loss):
+        limited = information_sets.loss_limits(code, channel, evaluator.sampling)
+        return bracket._replace(loss=limited.within(bracket.loss))
     else:
         return bracket
     loss, variation = _best(loss, bracket.loss), _best(variation, bracket.total_variation)

@@ -333,7 +333,9 @@ def evaluate(
     warn_if_by_position(channels, code.n)
     with progress_bar(progress, "Measuring") as update:
         prepare(channels, update)
-        report = report_of(evaluator_of(code, Sampling(samples, seed, update)), channels, shape)
+        report = report_of(
+            evaluator_of(code, Sampling(samples, seed, update, True)), channels, shape
+        )
     is_default = eps is None and eve is None
     provenance = credible_provenance(code)
     notes = default_channel_notes(provenance, code.k / code.n) if is_default else []
@@ -384,7 +386,7 @@ def leak_of(evaluator: Evaluator, channel: Channel) -> Leak:
             )
         if channel not in evaluator.noisy_leaks:
             evaluator.noisy_leaks[channel] = uneven_leak(
-                evaluator.code, channel, *evaluator.sampling
+                evaluator.code, channel, *evaluator.sampling[:3]
             )
         return evaluator.noisy_leaks[channel]
     if matching_erasures(channel).is_exact:

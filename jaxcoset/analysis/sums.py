@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import columns
 from jaxcoset.algebra.columns import codeword_weights
 from jaxcoset.algebra.gf2 import Bits
-from jaxcoset.algebra.subspaces import loss_coefficient, subspace_histogram
+from jaxcoset.algebra.subspaces import subspace_histogram
 from jaxcoset.analysis.estimate import DIGITS, Estimate, most_loss
 from jaxcoset.metrics import CHI2, Metric, Problem
 from jaxcoset.support import limits, precise
@@ -33,12 +33,12 @@ def weight_terms(counts: NDArray) -> Terms:
     return tuple(zip(weights.tolist(), codewords[weights].tolist(), strict=True))
 
 
-def rank_terms(histogram: NDArray) -> Terms:
-    """The expected missing rank, in powers of the probability that a column is dropped."""
+def rank_terms(metric: Metric, histogram: NDArray) -> Terms:
+    """The mean of a function of the missing rank, in powers of the probability that a column is dropped."""
     dimension, n = histogram.shape[0] - 1, histogram.shape[1] - 1
     held = np.flatnonzero(histogram.any(axis=0))[::-1]
     weights = np.array(
-        [loss_coefficient(dimension - rank) for rank in range(dimension + 1)], object
+        [metric.coefficient(dimension - rank) for rank in range(dimension + 1)], object
     )
     coefficients = weights @ histogram[:, held].astype(object)
     return tuple(zip((n - held).tolist(), coefficients.tolist(), strict=True))
@@ -46,7 +46,11 @@ def rank_terms(histogram: NDArray) -> Terms:
 
 def metric_terms(metric: Metric, counts: NDArray) -> Terms:
     """The sum of powers behind a metric."""
-    return weight_terms(counts) if metric.from_weights else rank_terms(subspace_histogram(counts))
+    return (
+        weight_terms(counts)
+        if metric.from_weights
+        else rank_terms(metric, subspace_histogram(counts))
+    )
 
 
 def leak_value(metric: Metric, size: Size, eps: Probability, terms: Terms) -> Decimal:

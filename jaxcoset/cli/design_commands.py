@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 _LONGEST_FLAG = 200
 _PROVING_EFFORT = 0.01  # too little to simulate, so Bob's bound is proven, and needs no list
-_TABLE_STARTS = {"csv": b"n,k,", "markdown": b"| n | k |", "latex": b"\\begin{tabular}"}
+_TABLE_STARTS = {"csv": b"n,k,", "markdown": b"| n ", "latex": b"\\begin{tabular}"}
 
 
 def design(
@@ -187,9 +187,9 @@ def design(
         write_atomically(out, [content])
         saved = saved_as(found.code, out, write_parity_check)
     if plot:
-        from jaxcoset import plots
+        from jaxcoset.plots.designs import save_design
 
-        plots.save_design(found, plot)
+        save_design(found, plot)
     if as_json:
         if out and out.suffix.lower() not in (NATIVE_SUFFIX, HEADER_SUFFIX):
             print(printable(str(saved)), file=sys.stderr)
@@ -267,6 +267,7 @@ def sweep(
     ],
     kappa: options.Kappa = None,
     k: options.MessageLength = None,
+    rate: Annotated[float | None, Option(help="k / n, in place of --k or --kappa.")] = None,
     eps: options.Rates = None,
     eve: options.Eve = None,
     metric: options.DesignMetric = "chi2",
@@ -284,13 +285,18 @@ def sweep(
         bool, Option("--force", help="Let the table replace a file that is none.")
     ] = False,
     plot: options.Plot = None,
+    gap: Annotated[bool, Option("--gap", help="Plot the equivocation loss divided by n.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Design a code for each of many lengths, at one --k or one --kappa.
+    """Design a code for each of many lengths, at one --k, --kappa or --rate.
 
     The same command goes on after a job was killed, and jobs with different seeds can share a folder.
     """
     lengths = options.lengths(n)
+    if gap and not (plot and metric == "equivocation_loss"):
+        raise InputError(
+            "--gap draws the loss divided by n, so it needs --plot and --metric equivocation_loss"
+        )
     table_format = table and TABLE_FORMATS[checks.output_path(table, TABLE_FORMATS).suffix.lower()]
     options.check_plot(plot)
     if (
@@ -303,9 +309,9 @@ def sweep(
 
     settings = {"metric": metric, "method": method, "effort": effort, "seed": seed}
     requests = checked_sweep(
-        lengths, kappa, k, eps=eps or None, eve=options.channels(eve), **settings
+        lengths, kappa, k, rate, eps=eps or None, eve=options.channels(eve), **settings
     )
-    folder = folder_for(requests, out, "kappa" if k is None else "k")
+    folder = folder_for(requests, out, k, rate)
     enable_compilation_cache()
     try:
         with output.warnings_as_notes(as_json=as_json):
@@ -318,9 +324,9 @@ def sweep(
     if table and table_format:
         write_atomically(table, [found.table(table_format).encode()])
     if plot and found.designs:
-        from jaxcoset.plots import save_sweep
+        from jaxcoset.plots.designs import save_sweep
 
-        save_sweep(found, plot)
+        save_sweep(found, plot, gap=gap)
     if as_json:
         designs = [
             {"n": one.code.n, "k": one.code.k, "kappa": one.code.kappa} | _design_record(one)
@@ -344,9 +350,12 @@ def sweep(
 
 
 def _design_record(found: "Design") -> dict[str, Any]:
+    from jaxcoset.designing.result import relative_error_of
+
     return output.public_fields(found, "code", "eps", "eve", "trace") | {
         "construction": found.construction and found.construction._asdict(),
         "lightest_words": found.lightest_words,
+        "relative_error": relative_error_of(found),
         "random_mean_is_bound": found.random_mean_is_bound,
         "provenance": found.code.provenance,
     }
@@ -383,7 +392,7 @@ def compare(
         n, size.kappa, codes, eve=channel, metric=metric, effort=effort, seed=seed, progress=True
     )
     if plot:
-        from jaxcoset.plots import save_comparison
+        from jaxcoset.plots.rankings import save_comparison
 
         save_comparison(table, plot)
     if as_json:

@@ -61,7 +61,7 @@ def evaluate(
         report = jc.evaluate(code, eps or None, eve=eves, samples=samples, seed=seed, progress=True)
     reading["notes"] += tuple(notes)
     if plot:
-        from jaxcoset.plots import save_leakage
+        from jaxcoset.plots.channel import save_leakage
 
         save_leakage(report, file.name, plot)
     if as_json:

@@ -64,9 +64,14 @@ Rates = Annotated[
     list[float] | None,
     Option("--eps", metavar="E ...", help="Eve's erasure probability, or several.  [default: k/n]"),
 ]
-Metric = Annotated[str, Option("--metric", help="chi2, equivocation_loss or guess_probability.")]
+Metric = Annotated[
+    str, Option("--metric", help="chi2, equivocation_loss, total_variation or guess_probability.")
+]
 DesignMetric = Annotated[
-    str, Option("--metric", help="chi2, equivocation_loss, guess_probability or distance.")
+    str,
+    Option(
+        "--metric", help="chi2, equivocation_loss, total_variation, guess_probability or distance."
+    ),
 ]
 Effort = Annotated[
     float, Option("--effort", help="Scales the work: 10 takes about ten times as long.")

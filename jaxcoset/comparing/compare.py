@@ -14,7 +14,7 @@ from jaxcoset.analysis.averages import which_random_codes
 from jaxcoset.analysis.bounds import bounds
 from jaxcoset.analysis.estimate import Estimate
 from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
-from jaxcoset.analysis.report import leak_of
+from jaxcoset.analysis.report import leak_of, metric_of
 from jaxcoset.baselines import RANDOM_CODES, deviation, random_values
 from jaxcoset.channels.binary import (
     Channel,
@@ -25,10 +25,11 @@ from jaxcoset.channels.binary import (
     matching_erasures,
 )
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
+from jaxcoset.comparing.parents import classical_codes
 from jaxcoset.designing.appraisal import random_mean_of
 from jaxcoset.designing.design import design_for
 from jaxcoset.designing.request import Request, checked_request
-from jaxcoset.metrics import METRICS, Problem, checked_metric, fits_table
+from jaxcoset.metrics import METRICS, TOTAL_VARIATION, Problem, checked_metric, fits_table
 from jaxcoset.reference.distances import distance_entry
 from jaxcoset.reference.published import published_rows
 from jaxcoset.support import precise
@@ -38,8 +39,9 @@ from jaxcoset.support.evidence import Evidence
 from jaxcoset.support.limits import Size
 from jaxcoset.support.migration import Picklable
 from jaxcoset.support.names import public
-from jaxcoset.support.page import EVIDENCE, LABELS, Page, Shown, Table, figure, number
+from jaxcoset.support.page import EVIDENCE, LABELS, Page, Table, figure, number, with_error
 from jaxcoset.support.progress import part, progress_bar
+from jaxcoset.support.tables import Tabled
 
 _PUBLISHED_NAMES = {
     "descent_chi2": "paper's descent on chi2",
@@ -78,7 +80,7 @@ class ComparisonRow(NamedTuple):
 
 @public
 @dataclass(frozen=True)
-class Comparison(Shown, Picklable):
+class Comparison(Tabled, Picklable):
     """The codes and the bounds of one size.
 
     Attributes:
@@ -107,6 +109,7 @@ class Comparison(Shown, Picklable):
     rows: tuple[ComparisonRow, ...]
     eve: Channel
     _evidence: tuple[tuple[str, Evidence], ...] = field(repr=False)
+    _relative_errors: tuple[tuple[str, float], ...] = field(default=(), repr=False)
 
     @property
     def evidence(self) -> dict[str, Evidence]:
@@ -121,29 +124,48 @@ class Comparison(Shown, Picklable):
         means = [one.log2_value for one in self.rows if one.name == _RANDOM_MEAN]
         return row.kind != "approximation" or all(row.log2_value < mean for mean in means)
 
-    def _page(self) -> Page:
-        channel = label_of(self.eve, lead="Eve on ")
+    def _records(self) -> Table:
         cells = []
         for row in filter(self._is_worth_printing, self.rows):
-            how = self.evidence.get(row.name)
-            value = figure(row.value, row.log2_value, 4 if how else 10, how or Evidence.EXACT)
+            how, error = self.evidence.get(row.name, Evidence.EXACT), ""
+            value = figure(row.value, row.log2_value, 10 if how == Evidence.EXACT else 4, how)
             if row.kind == "lower bound":
                 value = number(row.value, row.log2_value, round_down=True)
+            elif relative := relative_errors_of(self).get(row.name):
+                value, error = with_error(row.value, row.log2_value, relative)
             deviations = "" if row.deviations is None else f"{row.deviations:+.4g}"
-            cells.append(
-                [row.name, row.kind, f"{value} ({EVIDENCE[how]})" if how else value, deviations]
-            )
+            evidence = EVIDENCE[how] * (row.kind in ("designed", "baseline", "given"))
+            cells.append([row.name, row.kind, value, deviations, error, evidence])
+        return Table(cells, ["name", "kind", "value", "deviations", "standard error", "evidence"])
+
+    def _page(self) -> Page:
+        channel = label_of(self.eve, lead="Eve on ")
+        cells = [
+            [
+                name,
+                kind,
+                value + f" ± {error}" * bool(error),
+                deviations,
+                "" if how == "exact" else how,
+            ]
+            for name, kind, value, deviations, error, how in self._records().rows
+        ]
         spread = (
             f" One deviation is {self.random_deviation:.3g}, from {self.random_codes} random codes."
         )
         return [
-            f"{LABELS[self.metric]} at n = {self.n}, k = {self.k}, kappa = {self.kappa}, {channel}",
+            f"{LABELS[self.metric]} at n = {self.n}, k = {self.k}, kappa = {self.kappa}, {channel}:",
             "",
-            Table(cells, ["", "kind", "value", "deviations" if self.random_codes else ""]),
+            Table(cells, ["", "kind", "value", "deviations" if self.random_codes else "", ""]),
             "",
             f"Lower is better.{spread if self.random_codes else ''}",
             f"The mean is over {which_random_codes(METRICS[self.metric], Size(self.n, self.kappa))}.",
         ]
+
+
+def relative_errors_of(table: Comparison) -> dict[str, float]:
+    """By name, the standard error of each sampled value, as a share of it."""
+    return dict(table._relative_errors)
 
 
 def compare(
@@ -168,7 +190,7 @@ def compare(
         k: The message bits in a word.
         eps: Eve's erasure probability, by default k/n.
         eve: Her channel, in place of `eps`.
-        metric: "chi2", "equivocation_loss" or "guess_probability".
+        metric: "chi2", "equivocation_loss", "total_variation" or "guess_probability".
         effort: Scales the work of the designs.
         seed: The same seed gives the same table.
         progress: Whether a long run shows a bar.
@@ -236,12 +258,17 @@ def compare(
         random_codes=len(sample),
         rows=tuple(entry for _, entry in sorted(rows, key=lambda pair: pair[0])),
         _evidence=tuple((name, how) for name, how in evidence.items() if how != Evidence.EXACT),
+        _relative_errors=tuple(
+            (name, float(one.error / one.value))
+            for (name, _, _), one in zip(found, values, strict=True)
+            if one.evidence == Evidence.SAMPLED and one.value
+        ),
     )
 
 
 def _designs(request: Request, size: Size, progress: bool) -> Iterator[tuple[str, CosetCode]]:
     yield "search", design_for(replace(request, method="search"), progress).code
-    if fits_table(size, request.metric):
+    if fits_table(size, request.metric) and request.metric is not TOTAL_VARIATION:
         share = _descent_effort(request.problem(size.n))
         descent = replace(request, method="descent", effort=request.effort * share)
         name = "descent (coarse step)" if share < 1 else "descent"
@@ -295,15 +322,13 @@ def _measured(request: Request, code: CosetCode, sampling: Sampling) -> Estimate
         return evaluator.chi2(metric.eps_of(matching_erasures(eve))).mapped(
             lambda leak: metric.from_leak(leak, code.k)
         )
-    return leak_of(evaluator, eve).loss
+    return metric_of(metric.name, leak_of(evaluator, eve), code.k)
 
 
 def _baselines(problem: Problem, seed: int) -> Iterator[tuple[str, CosetCode]]:
     n, kappa, (eps,) = problem.n, problem.kappa, problem.eps
     builders: dict[str, Callable[[], CosetCode]] = {
         "subspace exclusion": lambda: baselines.subspace_exclusion(n, kappa),
-        "Reed-Muller": lambda: baselines.reed_muller(n, kappa),
-        "BCH": lambda: baselines.bch(n, kappa),
         "polar": lambda: baselines.polar(n, kappa, float(eps)),
         "LDPC dual": lambda: baselines.ldpc_dual(n, kappa, seed),
     }
@@ -318,6 +343,7 @@ def _baselines(problem: Problem, seed: int) -> Iterator[tuple[str, CosetCode]]:
         # A construction that does not exist at this size says so.
         with suppress(InputError):
             yield name, make()
+    yield from classical_codes(problem, seed)
 
 
 def _references(request: Request, size: Size) -> Iterator[tuple[str, str, Decimal]]:
@@ -329,7 +355,7 @@ def _references(request: Request, size: Size) -> Iterator[tuple[str, str, Decima
             if column in row:
                 yield name, "published", Decimal(row[column])
     for bound in bounds(size.n, size.kappa, eve=eve):
-        if bound.metric == metric:
+        if bound.metric == metric and not (bound.proven and bound.kind == "upper"):
             with precise.digits(30):
                 fits_float = 0 < bound.value < math.inf
                 value = Decimal(bound.value) if fits_float else 2 ** Decimal(bound.log2_value)

@@ -5,10 +5,9 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -21,8 +20,16 @@ from jaxcoset.algebra import columns
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.analysis import averages, sums
 from jaxcoset.codes.coset import CosetCode, small_side
+from jaxcoset.comparing.race_result import (
+    RANDOM,
+    OptimizerComparison,
+    OptimizerRow,
+    final_logs,
+)
+from jaxcoset.comparing.tuning import tuned_rate
 from jaxcoset.descent.descend import descent_solver
 from jaxcoset.descent.optimize import optax_solver
+from jaxcoset.descent.optimizers import heavy_ball
 from jaxcoset.descent.solver import DescentPath, Solver, round_to_code, run_to_end, value_at
 from jaxcoset.descent.surrogates import Direct, Objective, surrogate_for
 from jaxcoset.metrics import checked_problem
@@ -30,16 +37,17 @@ from jaxcoset.objectives import chi2, equivocation_loss, flip_information, parit
 from jaxcoset.search.engine.anneal import anneal
 from jaxcoset.search.engine.batches import RunsFailed
 from jaxcoset.search.engine.goal import log_enumerator
+from jaxcoset.search.engine.pure import anneal_under, group_tables
 from jaxcoset.search.engine.task import Task
 from jaxcoset.search.wanted import log_ratio_for
 from jaxcoset.support import checks, limits, precise
 from jaxcoset.support.devices import in_float64
 from jaxcoset.support.errors import InputError
-from jaxcoset.support.names import public
-from jaxcoset.support.page import Page, Shown, Table, number
 
-DESCENT, RANDOM = "paper's descent", "random codes"
-DEFAULT, NO_STEPS = "our default", "no steps"
+Entrant: TypeAlias = optax.GradientTransformation | Callable[[Any], optax.GradientTransformation]
+
+DESCENT, DEFAULT, NO_STEPS = "paper's descent", "our default", "no steps"
+_TUNING_GROUPS = 4
 _SNAPSHOTS = 50
 # The descent's step, times n and the budget. It gets the finest that reaches a corner in time.
 _DESCENT_PACES = (0.25, 0.5, 1, 2, 4, 8, 16, 32)
@@ -47,97 +55,8 @@ _COARSEST_STEP = 0.5
 _LEAST_USUAL = 1e-300  # so that a value can be divided by it
 
 
-@public
-class OptimizerRow(NamedTuple):
-    """How one optimizer did, over all seeds. Values are the objective of real codes, in float64.
-
-    Attributes:
-        name: The optimizer's.
-        best: The lowest final value. It is infinite if every run failed.
-        median: Of the final values, in which a failed run counts as infinite.
-        seconds: For one run within the batch, without compilation. In a tied race, the median run's.
-        code: The code that has the best value, or None if every run failed.
-        failures: The runs that failed.
-        relaxed: The objective at q along the way, (seeds, snapshots). It is NaN in a tied race, and
-            where a geometric mean is taken of a chi2 that is negative.
-        rounded: That of the code nearest to q, or in a tied race of the best so far, (seeds, snapshots).
-        log2_rounded: Its base-2 logarithm, which is exact where a float cannot hold chi2. None for
-            any other objective.
-    """
-
-    name: str
-    best: float
-    median: float
-    seconds: float
-    code: CosetCode | None
-    failures: int
-    relaxed: NDArray[np.float64]
-    rounded: NDArray[np.float64]
-    log2_rounded: NDArray[np.float64] | None = None
-
-
-def final_logs(row: OptimizerRow) -> tuple[float | None, float | None]:
-    """log2 of a row's best and median, if its objective has logarithms."""
-    if row.log2_rounded is None:
-        return None, None
-    logs = np.sort(np.nan_to_num(row.log2_rounded[:, -1], nan=np.inf, posinf=np.inf))
-    middle = np.logaddexp2(logs[(len(logs) - 1) // 2], logs[len(logs) // 2]) - 1
-    return float(logs[0]), float(middle)
-
-
-@public
-@dataclass(frozen=True, eq=False)
-class OptimizerComparison(Shown):
-    """The result of `compare_optimizers`.
-
-    Attributes:
-        n: The length of the code.
-        kappa: As it was given, which for a parity-check matrix is the number of its rows.
-        k: The code's message bits.
-        tied: Whether each optimizer drove the whole of `anneal`.
-        seeds: The runs of each optimizer.
-        steps: The gradients that each run could take.
-        rows: From the lowest median to the highest.
-        gradients: How many had been allowed at each snapshot, (snapshots,). In a tied race, the
-            percentage of the effort.
-    """
-
-    n: int
-    kappa: int
-    seeds: int
-    steps: int
-    rows: tuple[OptimizerRow, ...]
-    gradients: NDArray[np.int64] = field(repr=False)
-    k: int | None = None
-    tied: bool = False
-
-    def _page(self) -> Page:
-        cells = [
-            [
-                row.name,
-                *map(number, (row.best, row.median), final_logs(row)),
-                "" if row.name == RANDOM else f"{row.seconds:.3g}",
-                f"{row.failures} of the runs failed" if row.failures else "",
-            ]
-            for row in self.rows
-        ]
-        size = (
-            f"kappa = {self.kappa}"
-            if self.k is None
-            else f"k = {self.k}, kappa = {self.n - self.k}"
-        )
-        budget = "the whole engine" if self.tied else f"{self.steps} gradients"
-        return [
-            f"The objective of the rounded codes at n = {self.n}, {size}, over {self.seeds} seeds of {budget}:",
-            "",
-            Table(cells, ["", "best", "median", "seconds a run", ""]),
-            "",
-            "Lower is better. The random codes have distinct nonzero columns, and there is one for each seed.",
-        ]
-
-
 def compare_optimizers(
-    optimizers: Mapping[str, optax.GradientTransformation],
+    optimizers: Mapping[str, Entrant],
     n: int,
     kappa: int,
     eps: Any,
@@ -153,11 +72,13 @@ def compare_optimizers(
     """Run optax optimizers beside the paper's descent and random codes.
 
     Each gets the same keys and the same number of steps. A line search takes gradients of its own
-    on top, which show in the seconds. The descent's step is the finest that ends within the budget.
+    on top, which show in the seconds. If any of yours is tuned, ours gets the same tuning. Otherwise
+    the descent's step is the finest that ends within the budget.
     In a tied race, the rows beside yours are our default optimizer, no steps at all, and random codes.
 
     Args:
-        optimizers: By name.
+        optimizers: By name. One that is a function of its learning rate, such as `optax.adam`, is
+            tuned first, on other seeds. That takes the time of about 160 runs.
         n: The length of the code.
         kappa: The number of rows of its matrix.
         eps: For the objective. With several, a built-in one becomes its geometric mean over them.
@@ -200,9 +121,16 @@ def compare_optimizers(
     else:
         rows, marks = _free_race(optimizers, objective, n, kappa, eps, of_checks, seeds, steps)
     ranked = tuple(sorted(rows, key=lambda row: (row.median, final_logs(row)[1] or 0)))
-    return OptimizerComparison(
-        n, kappa, seeds, steps, ranked, marks, kappa if of_checks else n - kappa, bool(tied)
-    )
+    k, problem = kappa if of_checks else n - kappa, None
+    if function is (parity_check_chi2 if of_checks else chi2) or (
+        function is equivocation_loss and not of_checks
+    ):
+        problem = checked_problem(n, None, k, eps, function.__name__.removeprefix("parity_check_"))
+    return OptimizerComparison(n, kappa, seeds, steps, ranked, marks, k, bool(tied), problem)
+
+
+def _is_to_tune(entrant: Any) -> bool:
+    return callable(entrant) and not hasattr(entrant, "update")
 
 
 def _relative_sum(objective: Objective) -> Objective:
@@ -239,6 +167,16 @@ class _Contest:
         checks.whole_number("kappa", self.dimension, 1, min(n - 1, limits.TABLE_DIMENSION))
         self._task = Task(self.objective, n, self.dimension)
 
+    def tuned_rate(self, name: str, build: Any, swaps: bool) -> float:
+        tables = group_tables(self.dimension, self.n, _TUNING_GROUPS)
+
+        def run(rate: jax.Array, key: jax.Array) -> jax.Array:
+            return anneal_under(
+                tables, self.objective, self.n, key, build(jnp.float32(rate)), swaps=swaps
+            ).value
+
+        return tuned_rate(name, run, np.asarray)
+
     def finish(self, counts: Integers, share: float) -> _Finish:
         if self._problem is None:
             value = self._task.value(sums.weight_terms(counts))
@@ -270,7 +208,12 @@ class _Contest:
 def _tied_race(
     optimizers: Mapping[str, Any], contest: _Contest, seeds: int, effort: float, swaps: bool
 ) -> tuple[list[OptimizerRow], NDArray]:
-    entrants = {NO_STEPS: optax.set_to_zero(), DEFAULT: None, **optimizers}
+    ours = heavy_ball if any(map(_is_to_tune, optimizers.values())) else None
+    entrants, rates = {NO_STEPS: optax.set_to_zero(), DEFAULT: ours, **optimizers}, {}
+    for name, build in entrants.items():
+        if _is_to_tune(build):
+            rates[name] = contest.tuned_rate(name, build, swaps)
+            entrants[name] = build(rates[name])
     runs: dict[str, list[list[_Finish]]] = defaultdict(list)
     times: dict[str, list[float]] = defaultdict(list)
     n, dimension = contest.n, contest.dimension
@@ -292,7 +235,9 @@ def _tied_race(
         runs[RANDOM].append([contest.finish(columns.with_full_rank(drawn), 0)])
     percents = np.linspace(0, 100, _SNAPSHOTS + 1, dtype=np.int64)[1:]
     rows = [
-        contest.row(str(name), runs[name], percents / 100, float(np.median(times[name])))
+        contest.row(str(name), runs[name], percents / 100, float(np.median(times[name])))._replace(
+            learning_rate=rates.get(name)
+        )
         for name in entrants
     ]
     return [*rows, contest.row(RANDOM, runs[RANDOM], np.ones(1), 0.0)], percents
@@ -311,22 +256,40 @@ def _free_race(
     judge = _Judge(objective, n, kappa, eps, of_checks)
     if judge.has_several_rates:
         objective, eps = _relative_sum(objective), (eps, judge.of_random_codes())
-    solvers = {
-        str(name): optax_solver(objective, one, n, kappa, eps, steps=steps)
+
+    def descent(step: Any) -> Solver:
+        step = jnp.minimum(step, _COARSEST_STEP / n)
+        return descent_solver(objective, n, kappa, eps, step=step, max_rounds=steps)
+
+    def solver_of(entrant: Any, rate: Any = None) -> Solver:
+        optimizer = entrant if rate is None else entrant(rate)
+        return optax_solver(objective, optimizer, n, kappa, eps, steps=steps)
+
+    def tuned(name: str, solver_at: Callable[[Any], Solver]) -> float:
+        return tuned_rate(
+            name, lambda rate, key: run_to_end(solver_at(rate), key, None, None).q, judge.scores
+        )
+
+    every, keys = -(-steps // _SNAPSHOTS), jax.vmap(jax.random.key)(np.arange(seeds))
+    rates = {
+        name: tuned(name, partial(solver_of, one))
+        for name, one in optimizers.items()
+        if _is_to_tune(one)
+    }
+    runs = {
+        name: _timed(solver_of(one, rates.get(name)), keys, every)
         for name, one in optimizers.items()
     }
-    every = -(-steps // _SNAPSHOTS)
-    keys = jax.vmap(jax.random.key)(np.arange(seeds))
-    runs = {name: _timed(solver, keys, every) for name, solver in solvers.items()}
-    for pace in _DESCENT_PACES:
-        step = min(pace / steps, _COARSEST_STEP) / n
-        descent = descent_solver(objective, n, kappa, eps, step=step, max_rounds=steps)
-        paths, _ = runs[DESCENT] = _timed(descent, keys, every)
+    if rates:
+        rates[DESCENT] = min(tuned(DESCENT, descent), _COARSEST_STEP / n)
+    for step in [rates[DESCENT]] if rates else np.divide(_DESCENT_PACES, steps * n):
+        paths, _ = runs[DESCENT] = _timed(descent(step), keys, every)
         if (paths.converged | np.isnan(paths.q[:, 0])).all():
             break
-
     rows = [
-        judge.row(name, np.asarray(paths.history), seconds)
+        judge.row(str(name), np.asarray(paths.history), seconds)._replace(
+            learning_rate=rates.get(name), gradients=int(np.median(paths.rounds))
+        )
         for name, (paths, seconds) in runs.items()
     ]
     streams = map(np.random.default_rng, range(seeds))
@@ -373,6 +336,11 @@ class _Judge:
             return np.maximum([float(mean) for mean in means], _LEAST_USUAL)
         drawn = columns.random_counts(self._n, self._kappa, np.random.default_rng(0))
         return np.maximum(self._each(drawn[None, 1:] / self._n)[:, 0], _LEAST_USUAL)
+
+    def scores(self, ends: NDArray) -> NDArray:
+        """Of the codes nearest to some q [runs, points]."""
+        row = self.row("", ends[:, None], 0)
+        return (row.rounded if row.log2_rounded is None else row.log2_rounded)[:, 0]
 
     def row(self, name: str, history: NDArray, seconds: float) -> OptimizerRow:
         """Measure a history [seeds, snapshots, points], as it is and rounded to codes."""

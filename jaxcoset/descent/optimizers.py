@@ -20,8 +20,13 @@ from jaxcoset.support.errors import InputError
 
 Optimizer: TypeAlias = optax.GradientTransformation | Callable[..., optax.GradientTransformation]
 
-# The default of `anneal`, tuned on the sizes of `experiments/search_table.py --tuning`.
-HEAVY_BALL = optax.chain(optax.trace(decay=0.58), optax.scale_by_learning_rate(1.0))
+
+def heavy_ball(learning_rate: ArrayLike = 1.0) -> optax.GradientTransformation:
+    """The default of `anneal`, tuned on the sizes of `experiments/search_table.py --tuning`."""
+    return optax.chain(optax.trace(decay=0.58), optax.scale_by_learning_rate(learning_rate))
+
+
+HEAVY_BALL = heavy_ball()
 
 _PROBED_VARIABLES = 128
 _LINE_SEARCHES = (optax.ScaleByZoomLinesearchState, optax.ScaleByBacktrackingLinesearchState)

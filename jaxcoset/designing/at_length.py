@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
 from jaxcoset.codes.coset import CosetCode, plain_code, size_of, small_side
 from jaxcoset.designing.promise import Promised, Trace, measured_promise, trace_of
 from jaxcoset.designing.request import Request
-from jaxcoset.metrics import Problem
+from jaxcoset.metrics import EQUIVOCATION_LOSS, Problem
 from jaxcoset.search.construction import Generators, in_basis
 from jaxcoset.search.pool import Candidate, Pool
 from jaxcoset.search.wanted import GreatestDistance, LeastLeak, Wanted
@@ -24,9 +23,6 @@ from jaxcoset.support import precise
 from jaxcoset.support.forks import one_blas_thread
 from jaxcoset.support.limits import Size
 from jaxcoset.support.progress import Update, part
-
-if TYPE_CHECKING:
-    pass
 
 _INTERRUPTED_SAMPLES = 128
 _SEARCHING_SHARE = 0.8  # of the progress bar, where sampling follows
@@ -127,7 +123,8 @@ def promised(
         best = best._replace(terms=sums.weight_terms_of(best.small_side))
     (code, generators), from_weights = finished(problem, best), problem.metric.from_weights
     evaluator = PlainEvaluator(code, sampling, (best.terms or None) if from_weights else None)
-    promise = measured_promise(request, evaluator, None if from_weights else best.terms or None)
+    loss_terms = best.terms if problem.metric is EQUIVOCATION_LOSS else None
+    promise = measured_promise(request, evaluator, loss_terms or None)
     return Promised(
         code,
         best.strategy,

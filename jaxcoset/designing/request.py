@@ -16,7 +16,16 @@ from jaxcoset.channels.binary import (
 )
 from jaxcoset.channels.symbols import SymbolChannel, check_whole_symbols, prepare, secrecy_capacity
 from jaxcoset.channels.uneven import UnevenErasure, check_length, is_uneven
-from jaxcoset.metrics import CHI2, METRICS, Metric, Problem, check_table, checked_metric, fits_table
+from jaxcoset.metrics import (
+    CHI2,
+    METRICS,
+    TOTAL_VARIATION,
+    Metric,
+    Problem,
+    check_table,
+    checked_metric,
+    fits_table,
+)
 from jaxcoset.support import checks, limits
 from jaxcoset.support.checks import checked_size
 from jaxcoset.support.errors import InputError
@@ -100,7 +109,7 @@ class Request:
         return replace(self, k=n - kappa, eves=eves), n
 
     def problem(self, n: int) -> Problem:
-        """What to minimise at a length. Past the table, chi2 stands in for the loss."""
+        """What to minimise at a length. Past the table, chi2 stands in for the other metrics."""
         rates = tuple(self.metric.eps_of(matching_erasures(eve)) for eve in self.eves)
         is_known = self.metric.from_weights or fits_table(Size(n, n - self.k), self.metric)
         return Problem(n, n - self.k, rates, self.metric if is_known else CHI2)
@@ -147,7 +156,10 @@ def checked_request(
             "with distance, give k to find the length, or n to find the most message bits"
         )
     if is_min_entropy := min_entropy_loss is not None:
-        if any(value is not None for value in (leak, bob, fec)) or metric == "equivocation_loss":
+        if any(value is not None for value in (leak, bob, fec)) or metric in (
+            "equivocation_loss",
+            "total_variation",
+        ):
             raise InputError(
                 "min_entropy_loss is a target of its own, for a Bob with no noise and no FEC: "
                 "drop leak, bob, fec and metric"
@@ -215,6 +227,8 @@ def checked_request(
             f"eps has {request.n} values, one for each position. If that is what they are, use UnevenErasure, "
             "as in --eve erasure:0.2,0.3,0.4. If they are channels that Eve may have, list them in eve"
         )
+    if request.metric is TOTAL_VARIATION:
+        _check_alone('metric "total_variation"', others, method, ("descent",))
     _check_uneven(request)
     _check_bob(request)
     prepare(request.eves, update)

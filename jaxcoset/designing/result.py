@@ -46,6 +46,7 @@ _RANDOM_CODES, _QUICK_RANDOM_DIMENSION = 31, 14
 class _Value(NamedTuple):
     value: Decimal
     evidence: Evidence
+    relative_error: float = 0.0
 
 
 def _on_first_use(compute: Callable[["Design"], Any]) -> Any:
@@ -153,7 +154,15 @@ class Design(Shown, Picklable, Generic[Made]):
         leaks = [leak_of(self._evaluated(), eve) for eve in each_of(self.eve)]
         each = [metric_of(self.metric, leak, self.code.k) for leak in leaks]
         evidence = weakest(*(one.evidence for one in each))
-        return _Value(sums.geometric_mean([one.value for one in each]), evidence)
+        # The channels share their samples, so their errors do not average out.
+        errors = [
+            float(one.error / one.value)
+            for one in each
+            if one.evidence == Evidence.SAMPLED and one.value
+        ]
+        return _Value(
+            sums.geometric_mean([one.value for one in each]), evidence, sum(errors) / len(each)
+        )
 
     def _evaluated(self) -> Evaluator:
         evaluator = self._evaluator or evaluator_of(
@@ -164,6 +173,11 @@ class Design(Shown, Picklable, Generic[Made]):
 
     def _page(self) -> Page:
         return page_of(self)
+
+
+def relative_error_of(found: Design) -> float:
+    """The standard error of a sampled `value`, as a share of it. It is zero for any other."""
+    return found._measured.relative_error if found.value_evidence == Evidence.SAMPLED else 0.0
 
 
 def page_of(found: Design) -> Page:
@@ -399,7 +413,8 @@ def _of_random_codes(found: Design) -> list[Decimal]:
         return list(random_values(Problem(size.n, size.kappa, rates, metric), _RANDOM_CODES, 0))
     if isinstance(found.eve, BinarySymmetric) and size.k <= _QUICK_RANDOM_DIMENSION:
         codes = random_codes(size.n, size.kappa, _RANDOM_CODES)
-        return [leak_of(evaluator_of(one, Sampling()), found.eve).loss.value for one in codes]
+        leaks = (leak_of(evaluator_of(one, Sampling()), found.eve) for one in codes)
+        return [metric_of(metric.name, leak, size.k).value for leak in leaks]
     return []
 
 

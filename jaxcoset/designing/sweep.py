@@ -1,5 +1,6 @@
 """`sweep`: the designs for many lengths, found together and kept in a folder."""
 
+import math
 import time
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -10,9 +11,12 @@ from jaxcoset.analysis.evaluators import Sampling
 from jaxcoset.channels.binary import Channels
 from jaxcoset.codes.base import with_provenance
 from jaxcoset.codes.coset import CosetCode, small_side
+from jaxcoset.codes.provenance import promised_loss
 from jaxcoset.designing.appraisal import design_of, request_record
 from jaxcoset.designing.at_length import finished, promised, wanted_for
+from jaxcoset.designing.design import design_for
 from jaxcoset.designing.request import Request, checked_request
+from jaxcoset.designing.result import Design
 from jaxcoset.designing.sweep_result import Sweep
 from jaxcoset.formats.folder import Folder
 from jaxcoset.search.construction import checked_generators
@@ -39,6 +43,7 @@ def sweep(
     k: int | None = None,
     eve: Channels | None = None,
     folder: checks.FilePath | None = None,
+    rate: float | None = None,
 ) -> Sweep:
     """Design a code for each of many lengths. Good codes move to their neighbours, and lagging lengths get more work.
 
@@ -46,13 +51,14 @@ def sweep(
 
     Args:
         n: The lengths, such as `range(40, 257)`. There may be up to 4096.
-        kappa, k: Give one of them. It is the same at every length.
+        kappa, k, rate: Give one of them. It is the same at every length, and k is `rate` * n, rounded.
         eps, eve, metric, seed, progress: As for `design`. The default eps is k/n at each length.
         method: "search" or "anneal", as for `design`.
         effort: The work for each length, on average, in units of one `anneal`. The work that this
             seed has already done in the folder counts toward it.
         folder: Where the best code of each length is saved as it is found. A sweep goes on from the
-            codes that are there, and jobs with different seeds may share it.
+            codes that are there, and jobs with different seeds may share it. A length whose code is
+            too large to count gets a design of its own at each run.
 
     Returns:
         A `Design` for each length. Print it for a table.
@@ -62,40 +68,45 @@ def sweep(
         [3, 4, 4, 4]
     """
     requests = checked_sweep(
-        n, kappa, k, eps=eps, eve=eve, metric=metric, method=method, effort=effort, seed=seed
+        n, kappa, k, rate, eps=eps, eve=eve, metric=metric, method=method, effort=effort, seed=seed
     )
-    return sweep_of(requests, folder_for(requests, folder, "kappa" if k is None else "k"), progress)
+    return sweep_of(requests, folder_for(requests, folder, k, rate), progress)
 
 
-def checked_sweep(lengths: Any, kappa: Any, k: Any, **arguments: Any) -> dict[Size, Request]:
+def checked_sweep(
+    lengths: Any, kappa: Any, k: Any, rate: Any, **arguments: Any
+) -> dict[Size, Request]:
     """The request at each length, the shortest first."""
     if isinstance(lengths, str) or not isinstance(lengths, Iterable):
         raise InputError(f"n must be several lengths, such as range(40, 257); got {lengths!r}")
     some = list(islice(lengths, limits.SWEEP_LENGTHS + 1))
     checks.whole_number("the number of lengths", len(some), 1, limits.SWEEP_LENGTHS)
     checks.one_of("for a sweep, method", arguments["method"], ("search", "anneal"))
+    if [kappa, k, rate].count(None) != 2:
+        raise InputError("a sweep needs exactly one of kappa, k and rate")
+    rate = None if rate is None else checks.real_number("rate", rate, 0, 1)
     requests = {}
     for n in sorted({checks.whole_number("n", one, 2, limits.LENGTH) for one in some}):
+        k = (
+            k
+            if rate is None
+            else checks.whole_number(f"k at n = {n}", math.floor(rate * n + 0.5), 1, n - 1)
+        )
         request = checked_request(n, kappa, k, **arguments)
         size = Size(n, n - request.k)
         if request.uneven:
             raise InputError("a sweep cannot take UnevenErasure: use design at each length")
-        if not (size.has_search and size.has_exact_weights):
-            raise InputError(
-                f"a sweep must search and count its codes, so k or kappa must be at most "
-                f"{limits.TABLE_DIMENSION}, or {limits.SHORT_WEIGHTS_DIMENSION} if n is at most "
-                f"{limits.SHORT_CODE_LENGTH}; got n = {n}, k = {size.k}"
-            )
         requests[size] = request
     return requests
 
 
-def folder_for(requests: dict[Size, Request], path: Any, fixed: str) -> Folder | None:
-    """The folder, if it is new or holds the same sweep. `fixed` is "k" or "kappa"."""
+def folder_for(requests: dict[Size, Request], path: Any, k: Any, rate: Any) -> Folder | None:
+    """The folder, if it is new or holds the same sweep."""
     if path is None:
         return None
     size, request = next(iter(requests.items()))
-    shared = {fixed: getattr(size, fixed), "metric": request.metric_name}
+    fixed = {"rate": float(rate)} if rate else {"kappa": size.kappa} if k is None else {"k": size.k}
+    shared: dict[str, Any] = fixed | {"metric": request.metric_name}
     if not request.is_distance:
         shared["eve"] = (
             "erasure:k/n" if request.has_default_eve else " or ".join(map(str, request.eves))
@@ -107,14 +118,45 @@ def sweep_of(requests: dict[Size, Request], folder: Folder | None, progress: boo
     """Carry out a checked sweep."""
     from jaxcoset.support.devices import failing_together
 
-    job = SweepJob(requests, folder)
-    with progress_bar(progress, "Sweeping") as update:
+    # Only codes that can be counted can be ranked against those of their neighbours.
+    joint = {
+        size: one for size, one in requests.items() if size.has_search and size.has_exact_weights
+    }
+    job = SweepJob(joint, folder) if joint else None
+    apart: list[Design] = []
+    share = len(joint) / len(requests)
+
+    def result(update: Update, *, interrupted: bool) -> Sweep:
+        designs = [*(job.designs(update, interrupted=interrupted) if job else ()), *apart]
+        metric = next(iter(requests.values())).metric_name
+        return Sweep(tuple(sorted(designs, key=lambda one: one.code.n)), metric, interrupted)
+
+    with progress_bar(progress, "Sweeping") as bar:
+        update = part(bar, 0, _SEARCHING_SHARE)
         try:
             with failing_together():
-                job.run(part(update, 0, _SEARCHING_SHARE))
-            return job.result(part(update, _SEARCHING_SHARE, 1), interrupted=False)
+                if job:
+                    job.run(part(update, 0, share))
+                for request in (one for size, one in requests.items() if size not in joint):
+                    apart.append(_designed_apart(request, folder))
+                    update(share + len(apart) / len(requests))
+            return result(part(bar, _SEARCHING_SHARE, 1), interrupted=False)
         except KeyboardInterrupt:
-            raise DesignInterrupted(job.result(update, interrupted=True)) from None
+            raise DesignInterrupted(result(bar, interrupted=True)) from None
+
+
+def _designed_apart(request: Request, folder: Folder | None) -> Design:
+    """The folder keeps the code with the lower promised loss."""
+    import jax
+
+    found = design_for(request, progress=False)
+    if folder is not None and not jax.process_index():
+        folder.claim()
+        folder.offer(
+            found.code,
+            lambda saved: found.loss_bound < (promised_loss(saved.provenance) or math.inf),
+        )
+    return found
 
 
 class SweepJob:
@@ -153,7 +195,7 @@ class SweepJob:
         self._load(with_work=False)
         self._save()
 
-    def result(self, update: Update, *, interrupted: bool) -> Sweep:
+    def designs(self, update: Update, *, interrupted: bool) -> list[Design]:
         """The design of each length that has a code."""
         designs, effort = [], self._first.effort * len(self._requests)
         for size, request in self._requests.items():
@@ -163,7 +205,7 @@ class SweepJob:
                 )
                 designs.append(design_of(request, found, interrupted=interrupted))
             update(len(designs) / len(self._requests))
-        return Sweep(tuple(designs), self._first.metric_name, interrupted)
+        return designs
 
     def _load(self, *, with_work: bool) -> None:
         from jaxcoset.support.devices import from_all_processes

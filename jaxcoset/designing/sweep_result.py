@@ -1,20 +1,18 @@
-"""The result of a sweep, and its table in each format."""
+"""The result of a sweep, and its table."""
 
-import csv
-import io
 import math
 from dataclasses import dataclass, field
 
-from jaxcoset.designing.result import Design
-from jaxcoset.support import checks
-from jaxcoset.support.limits import TABLE_FORMATS
+from jaxcoset.designing.result import Design, relative_error_of
+from jaxcoset.support.evidence import Evidence
 from jaxcoset.support.names import public
-from jaxcoset.support.page import LABELS, Page, Shown, Table, figure, number
+from jaxcoset.support.page import EVIDENCE, LABELS, Page, Table, figure, number, with_error
+from jaxcoset.support.tables import Tabled
 
 
 @public
 @dataclass(frozen=True, eq=False)
-class Sweep(Shown):
+class Sweep(Tabled):
     """The result of `sweep`.
 
     Attributes:
@@ -27,52 +25,44 @@ class Sweep(Shown):
     metric: str
     interrupted: bool
 
-    def table(self, format: str = "markdown") -> str:
-        """Write out the table that the sweep prints.
-
-        Args:
-            format: "csv", "latex" or "markdown".
-
-        Returns:
-            The text, with a header and a row for each length.
-
-        Example:
-            >>> print(jc.sweep([7], k=3, metric="distance").table("csv"), end="")
-            n,k,distance,words of that weight,upper bound,proven optimal
-            7,3,4,7,4,yes
-        """
-        rows, header = self._table()
-        if checks.one_of("format", format, list(TABLE_FORMATS.values())) == "csv":
-            csv.writer(text := io.StringIO(), lineterminator="\n").writerows((header, *rows))
-            return text.getvalue()
-        if format == "markdown":
-            lines = (header, ["---"] * len(header), *rows)
-            return "".join(f"| {' | '.join(row)} |\n" for row in lines)
-        head, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
-        opening = rf"\begin{{tabular}}{{{'r' * len(header)}}}"
-        return "\n".join([opening, head, r"\hline", *body, r"\end{tabular}", ""])
-
-    def _table(self) -> Table:
+    def _records(self) -> Table:
         if self.metric == "distance":
             header = ["n", "k", "distance", "words of that weight", "upper bound", "proven optimal"]
             return Table(list(map(_distance_row, self.designs)), header)
         header = ["n", "k", "kappa", "Eve", LABELS[self.metric], "evidence", "lower bound"]
-        return Table(list(map(_leak_row, self.designs)), [*header, "mean of random codes"])
+        header += ["mean of random codes", "standard error", "chosen by"]
+        return Table([_leak_row(one, 10) for one in self.designs], header)
 
     def _page(self) -> Page:
-        page: Page = [
-            "The sweep was interrupted. These are the best codes so far."
-        ] * self.interrupted
-        page += [self._table(), ""]
         if self.metric == "distance":
-            return [
-                *page,
-                "Every distance and count is exact. No linear code passes the upper bound.",
-            ]
-        stand_ins = [one.code.n for one in self.designs if "searched_metric" in one.code.provenance]
-        if stand_ins:
-            page.append(f"At {len(stand_ins)} lengths the code was chosen for its chi2 divergence.")
-        return [*page, "Lower is better, and no code can pass the lower bound."]
+            return [self._records(), "", *caveats_of(self)]
+        rows = [_leak_row(one, 6) for one in self.designs]
+        for row in rows:
+            row[4] += f" ± {row[8]}" if row[8] else ""
+        return [Table([row[:8] for row in rows], self._records().header[:8]), "", *caveats_of(self)]
+
+
+def caveats_of(found: Sweep) -> list[str]:
+    """What a reader of the figures must know."""
+    notes = ["The sweep was interrupted. These are the best codes so far."] * found.interrupted
+    if found.metric == "distance":
+        return [*notes, "Every distance and count is exact. No linear code passes the upper bound."]
+    for how, sentence in (
+        ("chi2", "the code was chosen for its chi2 divergence."),
+        ("a random draw", "the code is a random draw."),
+    ):
+        if count := sum(_chosen_by(one) == how != found.metric for one in found.designs):
+            notes.append(f"At {count} of the {len(found.designs)} lengths {sentence}")
+    for how in dict.fromkeys(one.value_evidence for one in found.designs):
+        if how != Evidence.EXACT:
+            meaning = "given with its standard error" if how == Evidence.SAMPLED else EVIDENCE[how]
+            notes.append(f"A figure that is marked as {how.value} is {meaning}.")
+    return [*notes, "Lower is better, and no code can pass the lower bound."]
+
+
+def _chosen_by(one: Design) -> str:
+    is_drawn = not one.trace.values.size and not one.optimal
+    return "a random draw" if is_drawn else one.code.provenance.get("searched_metric", one.metric)
 
 
 def _distance_row(one: Design) -> list[str]:
@@ -83,16 +73,21 @@ def _distance_row(one: Design) -> list[str]:
     return [*map(str, figures), is_best]
 
 
-def _leak_row(one: Design) -> list[str]:
-    eves = one.code.provenance["eve"]
-    mean = "" if math.isnan(one.log2_random_mean) else number(one.random_mean, one.log2_random_mean)
-    if mean and one.random_mean_is_bound:
+def _leak_row(one: Design, exact_digits: int) -> list[str]:
+    mean = number(one.random_mean, one.log2_random_mean, exact_digits)
+    if one.random_mean_is_bound:
         mean = f"at most {number(one.random_mean, one.log2_random_mean, 4, round_up=True)}"
+    how, error = one.value_evidence, ""
+    value = figure(one.value, one.log2_value, exact_digits if how == Evidence.EXACT else 4, how)
+    if how == Evidence.SAMPLED:
+        value, error = with_error(one.value, one.log2_value, relative_error_of(one))
     return [
         *map(str, (one.code.n, one.code.k, one.code.kappa)),
-        " or ".join(eves),
-        figure(one.value, one.log2_value, 10, one.value_evidence),
-        "proven optimal" if one.optimal else str(one.value_evidence.value),
-        number(one.lower_bound, one.log2_lower_bound, round_down=True),
-        mean,
+        " or ".join(one.code.provenance["eve"]),
+        value,
+        "proven optimal" if one.optimal else str(how.value),
+        number(one.lower_bound, one.log2_lower_bound, exact_digits, round_down=True),
+        "" if math.isnan(one.log2_random_mean) else mean,
+        error,
+        _chosen_by(one),
     ]

@@ -48,6 +48,9 @@ class Search:
         self.spent: dict[Size, float] = dict.fromkeys(self.pools, 0.0)
         self._neighbours = _neighbours_among(list(self.pools))
         self._open = dict.fromkeys(self.pools)  # the sizes at which more work may still gain
+        self._unmoved: deque[tuple[Candidate, Size, Size, Size]] = (
+            deque()
+        )  # with its size, the last and the first
         self._swapped: set[tuple[Size, sums.Terms]] = set()
 
     def run(
@@ -55,22 +58,29 @@ class Search:
     ) -> None:
         """Spend this effort for each wanted size, on average."""
         with one_blas_thread, failing_together():
-            visits = [self._visit(size, 0, 0, {}) for size in self._open if not self.spent[size]]
-            self._run_wave(visits, True, lambda _: update(0), after_visit)
+            wanted = self.wanted.sizes
+            visits = [self._visit(size, 0, 0, {}) for size in wanted if not self.spent[size]]
+            self._run_wave(visits, lambda _: update(0), after_visit)
+            # For one size, the first wave of search may meet a target, or else spares most moves of the starts.
+            if len(wanted) > 1:
+                self._move_good_codes(lambda _: update(0))
+
+            def update_by_work(_: float) -> None:
+                update(self._share_done(effort))
+
             while visits := self._next_visits(effort):
-                self._run_wave(
-                    visits, False, lambda _: update(self._share_done(effort)), after_visit
-                )
+                self._run_wave(visits, update_by_work, after_visit)
+                self._move_good_codes(update_by_work)
 
     def _run_wave(
-        self, visits: list[Visit], is_opening: bool, update: Update, after_visit: Callable[[], None]
+        self, visits: list[Visit], update: Update, after_visit: Callable[[], None]
     ) -> None:
         """The results are taken in the order of the visits, so that no timing changes them."""
         turns = [
             (one, visit)
             for visit in visits
             for one in self._methods[visit.size]
-            if one.is_opening == is_opening
+            if (self._is_first(visit) if one.is_opening else visit.work.stop)
         ]
         estimated: list[tuple[Size, Candidate]] = []
         with closing(dealt_out(_proposed, [] if self._is_done() else turns, update)) as results:
@@ -87,35 +97,39 @@ class Search:
                     return
         self._add_estimated(estimated)
 
+    def _is_first(self, visit: Visit) -> bool:
+        """A wanted size opens with a visit of no effort. One that only helps opens once it is searched."""
+        return not (visit.work.stop if visit.size in self.wanted.sizes else visit.work.start)
+
     def add(self, codes: Iterable[tuple[Size, Candidate]]) -> None:
-        """Keep some codes, and move the good ones as far as they stay good."""
-        effort = sum(self.spent.values())
-        waiting = deque((size, one, size, size) for size, one in codes if size in self.pools)
-        while waiting:
-            here, found, before, origin = waiting.popleft()
-            if here != before:
-                if here not in self._open or self._is_done():
-                    continue
-                found = self._moved(found, before, here, origin)
-            place = self.pools[here].add(found._replace(effort=effort))
-            if place == 0 and found.terms and self.wanted.is_enough(here, found.terms):
-                self._open.pop(here, None)
-            if (
-                place is not None
-                and place < (1 if here.suits_short_search else _GOOD)
-                and not found.is_spread
-            ):
-                waiting += [
-                    (there, found, here, origin)
-                    for there in self._neighbours[here]
-                    if there != before
-                ]
+        """Keep some codes. The good ones are moved after the next wave."""
+        for size, one in codes:
+            if size in self.pools:
+                self._keep(one, size, size, size)
+
+    def _keep(self, found: Candidate, here: Size, before: Size, origin: Size) -> None:
+        place = self.pools[here].add(found := found._replace(effort=sum(self.spent.values())))
+        if place == 0 and found.terms and self.wanted.is_enough(here, found.terms):
+            self._open.pop(here, None)
+        if place is not None and not found.is_spread:
+            self._unmoved.append((found, here, before, origin))
+
+    def _move_good_codes(self, update: Update) -> None:
+        """Move each new code to the sizes beside it, unless better ones have come meanwhile."""
+        while self._unmoved and not self._is_done():
+            found, here, before, origin = self._unmoved.popleft()
+            good = self.pools[here].leaders[: 1 if here.suits_short_search else _GOOD]
+            for there in self._neighbours[here] if any(one is found for one in good) else ():
+                if there != before and there in self._open:
+                    self._keep(self._moved(found, here, there, origin), there, here, origin)
+                    update(0)
 
     def resume(self, saved: Mapping[Size, Candidate]) -> None:
         """Go on from the best codes of earlier work. Where a move is slow, they were moved then."""
         self.add(
             (size, one._replace(is_spread=size.suits_short_search)) for size, one in saved.items()
         )
+        self._move_good_codes(ignore)
 
     def _add_estimated(self, codes: list[tuple[Size, Candidate]]) -> None:
         """Counting takes seconds at a high dimension, so only a code that beats every estimate is counted."""
@@ -172,7 +186,10 @@ class Search:
 
         visits: list[Visit] = []
         leaders = {size: pool.leaders[:_GOOD] for size, pool in self.pools.items()}
-        while len(visits) < _WAVE:
+        # An easy target is met at the first visit, and work that has begun beside it would be waited for.
+        while len(visits) < (
+            1 if self.wanted.has_target and not any(self.spent.values()) else _WAVE
+        ):
             size = min(shares, key=urgency)
             if left < step / 2**20 and (spent[size] or size not in owed):
                 break

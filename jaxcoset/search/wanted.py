@@ -42,6 +42,7 @@ class Wanted(ABC):
     """Every method that takes the `terms` of a size's best code is given () while it has none."""
 
     sizes: Sequence[Size]
+    has_target: bool = False
     with_swaps: bool = True  # or else only groups and gradients are used
 
     @abstractmethod
@@ -83,7 +84,7 @@ class LeastLeak(Wanted):
     with_swaps: bool = True
 
     def __post_init__(self) -> None:
-        self.sizes = list(self.problems)
+        self.sizes, self.has_target = list(self.problems), self.meets_target is not None
 
     def rank(self, size: Size, terms: Terms) -> Any:
         return sums.goal_rank(self.problems[size], terms)
@@ -101,6 +102,9 @@ class GreatestDistance(Wanted):
 
     sizes: Sequence[Size]
     target: float = math.inf
+
+    def __post_init__(self) -> None:
+        self.has_target = self.target < math.inf
 
     def rank(self, size: Size, terms: Terms) -> Any:
         return aberration(size, terms)

@@ -63,6 +63,23 @@ def figure(value: float, log2_value: float | None, digits: int, evidence: str) -
     return number(value, log2_value, digits, round_up=evidence not in ("exact", "sampled"))
 
 
+def with_error(value: float, log2_value: float, relative_error: float) -> tuple[str, str]:
+    """A sampled figure to the digits that mean something, and its standard error."""
+    if not 0 < relative_error < math.inf or not math.isfinite(log2_value):
+        return number(value, log2_value, 4), "0"
+    log2_error = log2_value + math.log2(relative_error)
+    first, last = (math.floor(one * math.log10(2)) for one in (log2_value, log2_error))
+    digits = min(max(first - last + 1, 2), 10)
+    shown = (
+        f"{value:#.{digits}g}"
+        if abs(log2_value) < _FLOAT_BITS
+        else number(value, log2_value, digits)
+    )
+    return shown.replace(".e", "e").rstrip("."), number(
+        value * relative_error, log2_error, 1, round_up=True
+    )
+
+
 def grounds_of(evidence: str, risk: float) -> str:
     """What a promise rests on. `risk` is the chance that it is false, over the draw or the sample."""
     share = number(risk, digits=2, round_up=True)

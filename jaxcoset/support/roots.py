@@ -1,5 +1,6 @@
 """Finding the least length, or other whole number, that is enough."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping
 
 
@@ -9,10 +10,7 @@ def least_where(holds: Callable[[int], bool], start: int, stop: int | None = Non
     while (stop is None or failing + step < stop) and not holds(failing + step):
         failing, step = failing + step, 2 * step
     holding = failing + step if stop is None else min(failing + step, stop)
-    while holding - failing > 1:
-        middle = (holding + failing) // 2
-        failing, holding = (failing, middle) if holds(middle) else (middle, holding)
-    return holding
+    return failing + 1 + bisect_left(range(failing + 1, holding), True, key=holds)
 
 
 def secant_estimate(

@@ -2,6 +2,7 @@ import csv
 import math
 from decimal import Decimal
 from fractions import Fraction
+from itertools import product
 
 import komm
 import numpy as np
@@ -32,7 +33,7 @@ def test_agree_with_the_paper_and_never_overflow():
         assert all(math.isfinite(bound.log2_value) for bound in found.values())
         assert found["uniform q"].value == pytest.approx(table["uniform_exact"], rel=1e-12)
         assert (
-            max(bound.value for bound in found.values() if bound.proven)
+            max(bound.value for bound in found.values() if bound.proven and bound.kind == "lower")
             <= table["best"] + table["tolerance"]
         )
         for side, name in (
@@ -56,7 +57,9 @@ def test_agree_with_the_paper_and_never_overflow():
 def test_proven_bounds_hold_for_any_code(kappa, k, seed, eps):
     figures = brute_force.figures(brute_force.random_matrix(kappa, kappa + k, seed), eps)
     for bound in jc.bounds(kappa + k, kappa, eps=eps):
-        assert not bound.proven or 0 <= bound.value <= figures[bound.metric]
+        assert (
+            not bound.proven or bound.kind == "upper" or 0 <= bound.value <= figures[bound.metric]
+        )
 
 
 def test_linear_program_is_tight_for_the_golay_code():
@@ -88,7 +91,21 @@ def test_approximations_are_marked():
     assert {
         (bound.name, bound.metric) for bound in found if not bound.proven and bound.kind == "lower"
     } == {("uniform q", "equivocation_loss")}
-    assert not np.any([bound.proven for bound in found if bound.kind == "upper"])
+    uppers = {(bound.name, bound.proven) for bound in found if bound.kind == "upper"}
+    assert uppers == {("mean of random codes", True), ("achievability", False)}
+
+
+@pytest.mark.parametrize("eve", [jc.Erasure(0.6), jc.BinarySymmetric(0.2)])
+def test_the_mean_of_random_codes_is_that_of_all_codes_or_above_it(eve):
+    matrices = (np.reshape(bits, (2, 4)) for bits in product((0, 1), repeat=8))
+    codes = [
+        jc.CosetCode(one) for one in matrices if one.any(axis=1).all() and (one[0] != one[1]).any()
+    ]
+    reports = [jc.evaluate(code, eve=eve) for code in codes]
+    for bound in (one for one in jc.bounds(4, 2, eve=eve) if one.name == "mean of random codes"):
+        mean = np.mean([getattr(report, bound.metric) for report in reports])
+        is_exact = isinstance(eve, jc.Erasure) or bound.metric == "chi2"
+        assert mean <= bound.value < (mean * (1 + 1e-5) if is_exact else math.inf)
 
 
 @pytest.mark.parametrize(

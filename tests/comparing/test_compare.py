@@ -1,8 +1,11 @@
 import pytest
 
 import jaxcoset as jc
+from jaxcoset.comparing.parents import classical_codes
 from jaxcoset.reference.published import published_rows
+from jaxcoset.support.limits import Size
 from tests import brute_force
+from tests.brute_force import weights_of
 
 
 @pytest.mark.slow
@@ -40,3 +43,15 @@ def test_random_codes_that_do_not_vary_give_no_deviations():
 def test_a_code_of_another_size_is_refused():
     with pytest.raises(jc.InputError, match="other has n = 8 and kappa = 4"):
         jc.compare(16, 8, {"other": jc.baselines.reed_muller(8, 4)})
+
+
+@pytest.mark.parametrize(("n", "kappa"), [(64, 32), (23, 5), (100, 90), (33, 16), (3, 1), (40, 39)])
+def test_classical_baselines_exist_at_any_size(n, kappa):
+    codes = dict(classical_codes(Size(n, kappa), 0))
+    assert [name.split(",")[0] for name in codes] == ["Reed-Muller", "BCH"]
+    assert {(code.n, code.kappa) for code in codes.values()} == {(n, kappa)}
+
+
+def test_a_shortened_baseline_keeps_the_distance_of_its_parent():
+    code = dict(classical_codes(Size(29, 13), 0))["BCH, from [32, 16]"]
+    assert weights_of(code.generator_matrix).min() == 8

@@ -162,10 +162,10 @@ def test_a_race_tells_an_optimizer_that_does_nothing():
     assert "5 of the runs failed" in str(race)
     ax = jc.plots.optimizers(race)
     (curve,) = (line.get_ydata() for line in ax.lines if line.get_label() == "annealed")
-    assert curve[-1] == np.median(rows["annealed"].rounded.min(axis=1))
+    best = min(jc.design(race.n, race.kappa, 0.7).value, race.rows[0].best)
+    assert 1 + curve[-1] == pytest.approx(np.median(rows["annealed"].rounded.min(axis=1)) / best)
     low, high = ax.get_ylim()
-    spread = race.rows[-2].median - race.rows[0].median
-    assert low < race.rows[0].median < high < low + 2 * spread
+    assert low < 0 <= curve[-1] < race.rows[-2].median / best - 1 < high
 
 
 @pytest.mark.slow

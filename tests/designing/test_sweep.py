@@ -214,3 +214,29 @@ def test_a_csv_quotes_its_commas():
     found.designs[0].code._provenance["eve"] = ["erasure:0.2,0.3"]
     assert len(set(map(len, rows))) == 1
     assert list(csv.reader(found.table("csv").splitlines()))[1][3] == "erasure:0.2,0.3"
+
+
+def test_a_sweep_at_one_rate_draws_the_gap(tmp_path):
+    found = jc.sweep([4, 5], rate=0.4, metric="equivocation_loss", folder=tmp_path)
+    assert [(one.code.k, one.eps) for one in found.designs] == [(2, 0.5), (2, 0.4)]
+    gaps = [jc.evaluate(one.code).achievability_gap for one in found.designs]
+    assert jc.plots.sweep(found, gap=True).lines[0].get_ydata() == pytest.approx(gaps)
+    with pytest.raises(jc.InputError, match="name another folder"):
+        jc.sweep([4], k=2, metric="equivocation_loss", folder=tmp_path)
+    with pytest.raises(jc.InputError, match="k at n = 4"):
+        jc.sweep([4], rate=0.01)
+
+
+@pytest.mark.slow
+def test_a_sweep_designs_sizes_that_cannot_be_counted(tmp_path):
+    found = jc.sweep(
+        [4, 80, 300], rate=0.5, metric="equivocation_loss", effort=0.02, folder=tmp_path
+    )
+    assert [jc.read_code(tmp_path / f"n{n}.json") for n in (4, 80, 300)] == [
+        one.code for one in found.designs
+    ]
+    latex = found.table("latex")
+    assert latex.count(r"\pm") == 2
+    assert "chosen for its" in latex
+    assert "At 1 of the 3 lengths the code is a random draw" in latex
+    assert len(jc.plots.sweep(found, gap=True).containers) == 1

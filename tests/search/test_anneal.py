@@ -178,14 +178,14 @@ def test_a_race_takes_several_eps_and_names_the_codes_size(tied):
         entrants, 20, 5, rates, objective=jc.parity_check_chi2, seeds=2, steps=100, tied=tied
     )
     rows = {row.name: row for row in race.rows}
-    assert "n = 20, k = 5, kappa = 15" in str(race)
+    assert "n = 20, k = 5" in str(race)
     assert ({"our default", "no steps"} <= rows.keys()) == tied
     assert rows["broken"].failures == 2
     assert rows["adam"].best == pytest.approx(
         np.sqrt(jc.evaluate(rows["adam"].code, rates).chi2.prod())
     )
     assert rows["adam"].median < rows["random codes"].median
-    assert len(jc.plots.optimizers(race).lines) == len(rows)
+    assert len(jc.plots.optimizers(race).lines) == len(rows) + 1
 
 
 @pytest.mark.slow
