@@ -29,10 +29,8 @@ def factors_of(seen: Floats, of_checks: bool) -> Floats:
 def log_products(matrix: Bits, moves: Floats, factors: Floats) -> Floats:
     """ln of the mean product of the factors along each combination of a matrix's rows, [2**rows]."""
     states = moves.shape[1]
-    vectors, logs = (
-        np.eye(states)[:, :1].repeat(2 ** len(matrix), axis=1),
-        np.zeros(2 ** len(matrix)),
-    )
+    vectors = np.eye(states)[:, :1].repeat(2 ** len(matrix), axis=1)
+    logs = np.zeros(2 ** len(matrix))
     row_bytes = np.packbits(matrix, axis=1, bitorder="little").T
     for first, block in zip(range(0, matrix.shape[1], _BLOCK), row_bytes, strict=True):
         table = np.eye(states)[None]

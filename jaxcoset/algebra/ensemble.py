@@ -39,11 +39,6 @@ def log_mean_variation(n: int, k: int, eps: Probability) -> float:
     return _log_mean(n, k, n - k, eps, lambda bits: 1 - 0.5**bits)
 
 
-def log_mean_failure(n: int, checks: int, eps: Probability) -> float:
-    """ln of the probability that the erasures of a random code with this many checks hold a codeword."""
-    return _log_mean(n, n - checks, checks, 1 - Fraction(eps), lambda bits: bits > 0)
-
-
 def mean_chi2(n: int, k: int, eps: Probability) -> Decimal:
     """E[chi2] = (2^k - 1) ((2 - eps)^n - 1) / (2^n - 1), since all nonzero words are alike."""
     with precise.digits(60):

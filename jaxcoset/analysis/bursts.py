@@ -18,9 +18,8 @@ from jaxcoset.support.forks import refuse_if_forked
 from jaxcoset.support.progress import Update
 
 _ROUNDING_PER_POSITION = 3e-16  # relative, of a product along the word
-_EXACT_SHARE = Decimal(
-    "1e-9"
-)  # chi2 is called exact if rounding cannot move it by more than this share
+# chi2 is called exact if rounding cannot move it by more than this share.
+_EXACT_SHARE = Decimal("1e-9")
 # The default sample takes about this many operations on limbs, within these numbers of patterns.
 _SAMPLED_OPERATIONS, _FEWEST_PATTERNS, _MOST_PATTERNS = 2**29, 2**8, 2**16
 _BATCH_POSITIONS, _STEPS_AT_ONCE = 2**21, 64
@@ -124,10 +123,8 @@ def _leaked_bits(
         orders = np.sort(
             np.where(counts, np.arange(size.n, dtype=np.int32), np.int32(size.n)), axis=1
         )
-        vectors, is_new = (
-            np.broadcast_to(identity, (batch, *identity.shape)),
-            np.zeros_like(orders, bool),
-        )
+        vectors = np.broadcast_to(identity, (batch, *identity.shape))
+        is_new = np.zeros_like(orders, bool)
         for start in range(0, counts.sum(axis=1).max(), _STEPS_AT_ONCE):
             span = np.int32(start), np.int32(min(start + _STEPS_AT_ONCE, size.n))
             vectors, is_new = packed.take_columns(vectors, is_new, columns, orders, *span)

@@ -26,10 +26,8 @@ from jaxcoset.channels.binary import Channel
 from jaxcoset.codes.coset import CosetCode
 from jaxcoset.support.forks import one_blas_thread
 
-_SAMPLES, _FEWEST_SAMPLES = (
-    1024,
-    64,
-)  # of Eve's noise. With fewer than the second, a mean is not normal.
+# Of Eve's noise. The mean of fewer than the second is far from normal.
+_SAMPLES, _FEWEST_SAMPLES = 1024, 64
 _DRAWS = 2048  # of each half. The time grows as their square, and `experiments/noisy_loss.py` has the widths.
 _LONGEST = 160  # in a longer code the draws miss most of T
 _NARROW_BITS = 0.25  # the sampling error alone is about this wide
@@ -44,10 +42,8 @@ def may_narrow(code: CosetCode, known: Estimate) -> bool:
 
 def loss_limits(code: CosetCode, channel: Channel, sampling: Sampling) -> Estimate:
     """With 95% confidence. log2(1 + U) of `likelihood.py` takes out most of the variance, and its mean is known."""
-    rng, samples = (
-        np.random.default_rng(sampling.seed),
-        max(sampling.samples or _SAMPLES, _FEWEST_SAMPLES),
-    )
+    rng = np.random.default_rng(sampling.seed)
+    samples = max(sampling.samples or _SAMPLES, _FEWEST_SAMPLES)
     gaps = np.zeros((samples, 2))
     with one_blas_thread:
         for sample in range(samples):

@@ -477,10 +477,8 @@ def check_uncertain(eve: Channel) -> None:
         return
     *rates, is_exact = matching_erasures(eve)
     if min(rates) <= 0 or max(rates) >= 1:
-        sees_all, sees_none = (
-            "every bit, so no code hides anything",
-            "nothing, so every code is perfect",
-        )
+        sees_all = "every bit, so no code hides anything"
+        sees_none = "nothing, so every code is perfect"
         sees = sees_all if min(rates) <= 0 else sees_none
         as_eps = f"eps must be a number in (0, 1); got {eve._parameter!r}, where"
         where = as_eps if is_exact else f"on {eve},"

@@ -97,9 +97,7 @@ class OptimizerComparison(Tabled):
     gradients: NDArray[np.int64] = field(repr=False)
     k: int | None = None
     tied: bool = False
-    _problem: Problem | None = field(
-        default=None, repr=False
-    )  # if the objective is chi2 or the loss
+    _problem: Problem | None = field(default=None, repr=False)  # of chi2 or the loss
 
     def _page(self) -> Page:
         like = {

@@ -51,10 +51,8 @@ def design_of(request: Request, found: Promised, *, interrupted: bool) -> Design
     size, distance = Size(code.n, code.kappa), None
     if request.is_distance:
         terms = found.terms or ()
-        distance, optimal = (
-            sums.lightest_weight(size, terms),
-            optimal or is_proven_best(size, terms),
-        )
+        distance = sums.lightest_weight(size, terms)
+        optimal = optimal or is_proven_best(size, terms)
     made = None
     if found.generators and isinstance(code, CosetCode):
         made = construction_of(small_side(code), found.generators)

@@ -78,10 +78,8 @@ class SearchAtLength:
 
         if (start := self._request.start) is None:
             return []
-        guide, rng = (
-            self._wanted.problem(self._size),
-            gf2.own_generator(self._request.seed, "a moved code"),
-        )
+        guide = self._wanted.problem(self._size)
+        rng = gf2.own_generator(self._request.seed, "a moved code")
         matrix = moved_over(small_side(start), size_of(start), guide, rng)
         is_given = size_of(start) == self._size
         return [

@@ -403,11 +403,9 @@ def _comparison(found: Design) -> Table:
 
 def _of_random_codes(found: Design) -> list[Decimal]:
     """The exact metric of some random codes, where that is quick."""
-    size, metric, eves = (
-        Size(found.code.n, found.code.kappa),
-        METRICS[found.metric],
-        each_of(found.eve),
-    )
+    size = Size(found.code.n, found.code.kappa)
+    metric = METRICS[found.metric]
+    eves = each_of(found.eve)
     if metric.from_weights and size.dimension <= _QUICK_RANDOM_DIMENSION and not is_uneven(eves[0]):
         rates = tuple(metric.eps_of(matching_erasures(eve)) for eve in eves)
         return list(random_values(Problem(size.n, size.kappa, rates, metric), _RANDOM_CODES, 0))

@@ -56,12 +56,10 @@ def optimizers(
         one if row.log2_rounded is None else row.log2_rounded
         for one, row in zip(paths, race.rows, strict=True)
     ]
-    best, levels = (
-        np.nanmin(
-            [np.inf if known is None else known, *(np.fmin.reduce(one, None) for one in paths)]
-        ),
-        [],
+    best = np.nanmin(
+        [np.inf if known is None else known, *(np.fmin.reduce(one, None) for one in paths)]
     )
+    levels = []
     for index, (row, values) in enumerate(zip(race.rows, paths, strict=True)):
         # The nearest code to a q in motion jumps about, often to far above random codes.
         excess = np.fmin.accumulate(values, axis=1) - best

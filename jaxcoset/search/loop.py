@@ -48,9 +48,8 @@ class Search:
         self.spent: dict[Size, float] = dict.fromkeys(self.pools, 0.0)
         self._neighbours = _neighbours_among(list(self.pools))
         self._open = dict.fromkeys(self.pools)  # the sizes at which more work may still gain
-        self._unmoved: deque[tuple[Candidate, Size, Size, Size]] = (
-            deque()
-        )  # with its size, the last and the first
+        # Each new code has its size, the size that it was moved from, and that at which it was found.
+        self._unmoved: deque[tuple[Candidate, Size, Size, Size]] = deque()
         self._swapped: set[tuple[Size, sums.Terms]] = set()
 
     def run(

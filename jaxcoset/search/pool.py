@@ -55,9 +55,7 @@ class Visit(NamedTuple):
     size: Size
     work: Work
     starts: Sequence[Candidate]  # good codes of this size that have had no swaps
-    best: Mapping[
-        Size, Sequence[Candidate]
-    ]  # the leaders of every size, when the visit was planned
+    best: Mapping[Size, Sequence[Candidate]]  # the leaders, when the visit was planned
 
 
 class Method(NamedTuple):
@@ -65,9 +63,7 @@ class Method(NamedTuple):
 
     serves: Callable[[Wanted, Size], bool]
     propose: Callable[[Visit], list[Candidate]]
-    is_opening: bool = (
-        False  # whether it runs once, before all others, and not for every stretch of effort
-    )
+    is_opening: bool = False  # whether it runs only at a size's first visit
 
 
 class Pool:

@@ -33,9 +33,6 @@ def test_the_ensemble_means_equal_those_over_every_code():
     means = {name: np.mean([one[name] for one in figures]) for name in figures[0]}
     assert math.exp(ensemble.log_mean_loss(5, 3, 0.3)) == pytest.approx(means["equivocation_loss"])
     assert float(ensemble.mean_chi2(5, 3, 0.3)) == pytest.approx(means["chi2"])
-    assert math.exp(ensemble.log_mean_failure(5, 2, 0.7)) == pytest.approx(
-        1 - means["no_leak_probability"]
-    )
     assert math.exp(bounds.log_least_loss(5, 3, jc.Erasure(0.3))) <= min(
         one["equivocation_loss"] for one in figures
     )

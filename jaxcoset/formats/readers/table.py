@@ -47,10 +47,8 @@ def find_tables(text: str, comments: dict[int, str]) -> list[Found]:
     """The matrices of a text that has no statements."""
     blocks, remarks = [_Block()], []
     for number, line in enumerate(_lines(text), 1):
-        comment, is_size = (
-            comments.get(number, ""),
-            len(line) < 99 and _is_size(number, line, blocks[-1]),
-        )
+        comment = comments.get(number, "")
+        is_size = len(line) < 99 and _is_size(number, line, blocks[-1])
         line = _R_INDEX.sub(r"c\1", line) if _R_INDEX.match(line.lstrip()) else line
         bracketed = _BRACKETED.fullmatch(line)
         cells = cells_of(bracketed[1] if bracketed else line.rstrip("}")) if line.strip() else ""

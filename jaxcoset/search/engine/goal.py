@@ -66,9 +66,7 @@ class Goal(NamedTuple):
     fixed_spectrum: Any  # what the other columns add to S: one number, or one for each codeword
     steepness: Any
     copies: Any = 0  # of every allowed point among those other columns. A swap may take one out.
-    steepest_walk: Any = (
-        8.0  # of the walk over orbits. It is traced, so that it can differ by batch.
-    )
+    steepest_walk: Any = 8.0  # over orbits. It is traced, so that it can differ by batch.
 
     def at(self, spectrum: Array, counts: Array, steepness: Range) -> Array:
         """The objective, with all weights drawn toward n / 2, or pushed away, until its steepness is in a range.

@@ -106,10 +106,8 @@ def search(
     """
     if isinstance(origin, GroupTables):
         tied = settings.runs, settings.steps, settings.orbit_swaps
-        choices, orbit_of = (
-            under_groups(optimizer, *tied, goal, origin.orbits, seed),
-            origin.orbit_of,
-        )
+        choices = under_groups(optimizer, *tied, goal, origin.orbits, seed)
+        orbit_of = origin.orbit_of
     else:
         choices, orbit_of = Choices(origin, None, None, None, None), None
     return _by_columns(*_untied(optimizer, settings), goal, allowed, choices, orbit_of, seed)

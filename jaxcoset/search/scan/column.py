@@ -40,18 +40,14 @@ class Column:
     def __init__(
         self, dimension: int, log_ratio: float, leaders: Mapping[int, Sequence[Candidate]]
     ) -> None:
-        self._dimension, self._log_ratio, self.lengths = (
-            dimension,
-            log_ratio,
-            np.array(sorted(leaders)),
-        )
+        self._dimension = dimension
+        self._log_ratio = log_ratio
+        self.lengths = np.array(sorted(leaders))
         self._shares = np.exp(np.maximum(log_ratio * np.arange(2**10), _LEAST_LOG)).astype(
             np.float32
         )
-        self._merits, self._distances = (
-            dict.fromkeys(sorted(leaders), math.inf),
-            dict.fromkeys(leaders, 0),
-        )
+        self._merits = dict.fromkeys(sorted(leaders), math.inf)
+        self._distances = dict.fromkeys(leaders, 0)
         self._kept: dict[tuple[int, str], tuple[Integers, Generators]] = {}
         self._seen: set[tuple[int, float]] = set()
         self._waiting: list[tuple[float, Integers, Generators]] = []
@@ -126,19 +122,15 @@ class Column:
         n, least, gains = len(points), int(weights[1:].min()), False
         shares = self._shares.take(weights - np.int16(least), mode="clip")
         shares[0] = 0
-        merit, self.moves = (
-            self._merit(n, math.log(shares.sum()) + self._log_ratio * least),
-            self.moves + 1,
-        )
+        merit = self._merit(n, math.log(shares.sum()) + self._log_ratio * least)
+        self.moves = self.moves + 1
         if least and n in self._merits:
             if gains := merit < self._merits[n] - 1e-4:
                 self._merits[n], self._kept[n, "score"] = merit, (points, generators)
             if least > self._distances[n]:
-                self._distances[n], self._kept[n, "distance"], gains = (
-                    least,
-                    (points, generators),
-                    True,
-                )
+                self._distances[n] = least
+                self._kept[n, "distance"] = (points, generators)
+                gains = True
         return gains, columns.spectrum(shares) if least > 1 and merit < self._bar(
             n
         ) + _STILL_GOOD else None

@@ -39,15 +39,12 @@ _WALKS, _STEPS, _STARTS_DRAWN, _FEWEST_LONG = 8, 10, 96, 4
 _TAIL_PLACES, _TAIL_TOLL = 2, 1.1
 _GROUPS_BETWEEN_MOVES = 200
 _SHARING_THE_FIRST = 6  # groups that are drawn with one first generator
-_KNOWN_SHARE, _KNOWN_REACH = (
-    0.3,
-    24,
-)  # of the draws go to a group that has gained within this many positions
+# This share of the draws goes to a group that has gained within this many positions.
+_KNOWN_SHARE, _KNOWN_REACH = 0.3, 24
 # ln of the ratio. Below this range only the lightest words steer, and a walk stalls among equal codes.
 _STEEPEST = math.log(1 / 4)
-_LEAST_STEEPNESS = (
-    1.0  # in nats for a deviation of the weights. Below it float32 loses the order of codes.
-)
+# In nats for a deviation of the weights. Below it float32 loses the order of codes.
+_LEAST_STEEPNESS = 1.0
 # Modelled microseconds of one core: a unit of effort, a draw, a class in a walk, and for each codeword
 # a first generator and a move.
 _UNIT_US, _DRAW_US, _CLASS_US, _FIRST_US, _MOVE_US = 5e6, 1000, 0.9, 0.025, 0.007
@@ -141,10 +138,8 @@ def _try_group(
     bits = orbits & (1 << np.arange(dimension, dtype=np.int32))[:, None, None]
     rows = np.packbits(bits.astype(bool), axis=2).view(np.uint32).transpose(0, 2, 1)
     padding = (0, (1 << len(leaders).bit_length()) - len(leaders))
-    leaders, counts = (
-        np.pad(leaders, padding).astype(np.uint32),
-        np.pad(counts, padding).astype(np.float32),
-    )
+    leaders = np.pad(leaders, padding).astype(np.uint32)
+    counts = np.pad(counts, padding).astype(np.float32)
     floats = np.float32(-log_ratio / 2), tolls.astype(np.float32)
     ends, logs = jax.device_get(
         scanned(rows, np.float32(sizes), leaders, counts, *floats, starts, np.int32(turns))

@@ -53,10 +53,8 @@ def _under_first(images: tuple[int, ...]) -> tuple[Integers, NDArray, Integers]:
 
 def may_act_freely(images: Integers, rng: np.random.Generator) -> bool:
     """Whether a first generator can pass `Classes.are_nearly_free`, judged by its powers of prime order alone."""
-    order, units = (
-        maps.orbit_length(images, int(rng.integers(1, 2 ** len(images)))),
-        maps.identity(len(images)),
-    )
+    order = maps.orbit_length(images, int(rng.integers(1, 2 ** len(images))))
+    units = maps.identity(len(images))
     primes = [one for one in fields.divisors(order)[1:] if len(fields.divisors(one)) == 2]
     fixed = (
         (one - 1) << len(maps.kernel(maps.power(images, order // one) ^ units)) for one in primes
@@ -89,9 +87,7 @@ def sampled_orbits(
     seconds = units[None]
     if len(generators) > 1:
         seconds = maps.walked(generators[1], units, _LARGEST_ORDER // first_order + 1)
-        mixer = rng.integers(
-            2**62, size=len(units)
-        )  # so that one number tells a map from the others
+        mixer = rng.integers(2**62, size=len(units))  # it hashes a map to one number
         if not len(back := np.flatnonzero(np.isin(seconds[1:] @ mixer, firsts @ mixer))):
             return none
         elements = maps.walked(generators[1], firsts, back[0] + 1).reshape(-1, len(units))
@@ -115,10 +111,8 @@ def sampled_orbits(
     orbits = -np.sort(-orbits, axis=1)
     orbits = orbits[rng.permutation(np.unique(orbits[:, 0], return_index=True)[1])]
     sizes = np.count_nonzero(orbits, axis=1)
-    short, long = (
-        orbits[sizes <= LONGEST_SHORT],
-        orbits[(sizes > LONGEST_SHORT) & (sizes <= LONGEST_ORBIT)],
-    )
+    short = orbits[sizes <= LONGEST_SHORT]
+    long = orbits[(sizes > LONGEST_SHORT) & (sizes <= LONGEST_ORBIT)]
     kept = np.vstack([short[:_MOST_SHORT], long])[: _ORBITS - 1]
     # Each width is compiled, so there are three.
     table = np.zeros(
