@@ -32,9 +32,7 @@ from jaxcoset.search.wanted import Wanted
 from jaxcoset.support.limits import Size
 
 # These numbers were tuned on sizes that `experiments/best_known.py` does not use.
-_UNIT_US = 4.5e6  # modelled microseconds of drawing in a unit of effort
-# At a low rate and from this length on, the scan finds better codes in the same time.
-_SCANNED_LENGTH = 72
+_UNIT_US = 3.5e6  # modelled microseconds of drawing at effort 1
 _CALLS_PER_DRAW = 2.5  # two screens, and sometimes a list
 _FIRST_ROUNDS, _SECOND_ROUNDS = 2, 32  # for every code that is drawn, and for the best of them
 _FOLLOW_SHARE, _FOLLOWED = 0.4, 12  # of the batches draw again from one of this many best families
@@ -56,9 +54,13 @@ class Listed(NamedTuple):
 
 
 def serves(wanted: Wanted, size: Size) -> bool:
-    is_scanned = scan.serves(wanted, size) and size.parity_side and size.n >= _SCANNED_LENGTH
     # A size that only helps needs no draws, since those of the wanted size are drawn at its neighbours too.
-    return size.suits_short_search and wanted.with_swaps and size in wanted.sizes and not is_scanned
+    return (
+        size.suits_short_search
+        and wanted.with_swaps
+        and size in wanted.sizes
+        and scan.share_of_work(wanted, size) < 1
+    )
 
 
 def propose(visit: Visit) -> list[Candidate]:
@@ -81,7 +83,8 @@ def propose(visit: Visit) -> list[Candidate]:
             *bch_starts(rows, n),
         ]
     drawn: list[Listed] = []
-    draws = math.ceil(_UNIT_US * (work.stop - work.start) / search.screen.call_us / _CALLS_PER_DRAW)
+    effort = (work.stop - work.start) * (1 - scan.share_of_work(visit.wanted, visit.size))
+    draws = math.ceil(_UNIT_US * effort / search.screen.call_us / _CALLS_PER_DRAW)
     for done in range(draws):
         drawn = sorted(drawn + search.drawn(drawn), key=lambda one: one.score)
         work.update(done / draws)

@@ -37,7 +37,7 @@ _LEAST_ORDER, _MOST_TAKEN = 30, 6  # and the long orbits in a code
 _WALKS, _STEPS, _STARTS_DRAWN, _FEWEST_LONG = 8, 10, 96, 4
 # The short orbits in a tail, and how many times as much as a random column each of their columns must gain.
 _TAIL_PLACES, _TAIL_TOLL = 2, 1.1
-_GROUPS_BETWEEN_MOVES = 200
+_GROUPS_BETWEEN_MOVES, _ALONE_LENGTH = 200, 72
 _SHARING_THE_FIRST = 6  # groups that are drawn with one first generator
 # This share of the draws goes to a group that has gained within this many positions.
 _KNOWN_SHARE, _KNOWN_REACH = 0.3, 24
@@ -60,6 +60,12 @@ def serves(wanted: Wanted, size: Size) -> bool:
     )
 
 
+def share_of_work(wanted: Wanted, size: Size) -> float:
+    """The rest goes to quasi-cyclic draws, which find as good codes if they are short or of a high rate."""
+    is_alone = size.parity_side and size.n >= _ALONE_LENGTH
+    return serves(wanted, size) * (1 if is_alone or not size.suits_short_search else 1 / 2)
+
+
 def propose(visit: Visit) -> list[Candidate]:
     size, work, dimension = visit.size, visit.work, visit.size.dimension
     rng = own_generator(work.seed, f"a scan at length {size.n} from effort {work.start}")
@@ -80,7 +86,8 @@ def propose(visit: Visit) -> list[Candidate]:
     gained = list(
         dict.fromkeys(group for n, group in known if group and abs(n - size.n) <= _KNOWN_REACH)
     )
-    due, spent, first = _UNIT_US * (work.stop - work.start), 0.0, None
+    due = _UNIT_US * (work.stop - work.start) * share_of_work(visit.wanted, size)
+    spent, first = 0.0, None
     for tried, generators in enumerate(_drawn(size, column, gained, rng), 1):
         spent += _DRAW_US + _FIRST_US * 2**dimension * (generators[0] is not first)
         first = generators[0]
