@@ -74,9 +74,12 @@ def settled(codes: list[Stored], dimensions: list[int]) -> list[Stored]:
 
 
 def codes_in(folder: Path) -> list[Stored]:
-    codes = []
-    for path in folder.glob("n*.json"):
-        code = jc.read_code(path)
+    """Without those whose distance follows from that of the next length or of the last."""
+    saved = {code.n: code for code in map(jc.read_code, folder.glob("n*.json"))}
+    found, codes = {n: distance_of(code.parity_check_matrix) for n, code in saved.items()}, []
+    for n, code in saved.items():
+        if found.get(n - 1, 0) >= found[n] or found.get(n + 1, 0) > found[n]:
+            continue
         group = tuple(map(tuple, code.provenance.get("group", ()))) if code.k < code.kappa else ()
         codes.append(as_stored(code.parity_check_matrix, group))
     return codes
@@ -93,7 +96,7 @@ def sweep(k: int, folder: Path, arguments: argparse.Namespace) -> None:
         lengths, None, k, None, effort=arguments.effort, seed=arguments.seed, **settings
     )
     saved = folder_for(requests, folder, k, None)
-    for size in requests:
+    for size in requests if any(one.k >= k for one in distances.stored_codes()) else ():
         entry = distances.distance_entry(size.n, k)
         if (
             made := entry.construction if size.parity_side and not entry.moved_from else None

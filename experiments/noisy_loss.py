@@ -25,7 +25,7 @@ def width(n: int, eve: str) -> Record:
 
 
 def coverage(n: int, eve: str, seeds: int) -> Record:
-    """On flips the truth is exact. On Gaussian noise its standard error is a hundredth of the limits' width."""
+    """On flips the truth is exact. On Gaussian noise it is a sum over all messages, at 2,048 times the samples."""
     code, channel = code_of(n), parsed_channel("eve", eve)
     truth = jc.evaluate(code, eve=channel, samples=TRUTH_SAMPLES).equivocation_loss
     found = [loss_limits(code, channel, Sampling(SAMPLES, seed)) for seed in range(seeds)]

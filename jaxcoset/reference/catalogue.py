@@ -84,7 +84,7 @@ def catalogue(
         n: Only this length.
         kappa: Only this number of random bits.
         metric: Only "chi2" or "equivocation_loss". With "distance" you get the other catalogue, which
-            has every n up to 256 and k up to 16.
+            has every n up to 256 and k up to 20.
         k: Only this number of message bits.
 
     Returns:

@@ -22,7 +22,7 @@ from jaxcoset.search.moves import subcode
 from jaxcoset.support.names import public
 from jaxcoset.support.page import Page, Table
 
-LONGEST, MOST_ROWS = 256, 16
+LONGEST, MOST_ROWS = 256, 20
 
 
 class Stored(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcoset.algebra import columns, gf2
+from jaxcoset.algebra import columns, gf2, maps
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.support.names import public
 from jaxcoset.support.page import Page, Table
@@ -54,10 +54,13 @@ def construction_of(matrix: Bits, generators: Generators) -> Construction | None
 def matrix_from(made: Construction) -> Bits:
     """The matrix that a construction describes, with its columns in ascending order."""
     counts = columns.counts_of(made.added) - columns.counts_of(made.removed)
-    if len(made.generators):
-        orbit_of = columns.orbits_under([np.array(one) for one in images_of(made.generators)])[1]
-        copies = np.bincount(orbit_of[gf2.points_of(made.orbits)], minlength=orbit_of.max() + 1)
-        counts += copies[orbit_of]
+    images = [np.array(one) for one in images_of(made.generators)]
+    for point in gf2.points_of(made.orbits):
+        orbit = new = np.array([point])
+        while len(new):
+            new = np.setdiff1d([maps.applied(one, new) for one in images], orbit)
+            orbit = np.append(orbit, new)
+        counts[orbit] += 1
     return columns.matrix_of(counts)
 
 

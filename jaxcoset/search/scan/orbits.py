@@ -17,8 +17,8 @@ LONGEST_ORBIT, LONGEST_SHORT = 256, 16
 _ORBITS, _MOST_SHORT = 64, 11  # in a table, and the short ones among them
 _LARGEST_ORDER = 1024  # a larger group seldom has most of its orbits within the longest
 # The elements beside the identity may fix this share of the codewords, in all. A fixed word repeats within each
-# orbit, so it is likely to be light. Of 5,720 groups at dimension 18, the third that passed gave 97% of the good codes.
-_MOST_FIXED = 0.06
+# orbit, so it is likely to be light. At 0.06 a third of the groups pass, and some that meet Grassl's table do not.
+_MOST_FIXED = 0.09
 _KEPT_BYTES = 2**27
 _SUBGROUPS, _FIXED_POINTS = 3, 8  # that are sampled for short orbits, and points of each
 
