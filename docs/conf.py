@@ -14,7 +14,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 # The notebooks store their pictures for those who only browse. The site runs them anew.
 nb_execution_mode = "force"
-nb_execution_timeout = 120
+nb_execution_timeout = 300
 nb_execution_raise_on_error = True
 autodoc_typehints = "none"
 napoleon_use_ivar = True

@@ -18,6 +18,7 @@ PARTS = {
         relaxation.loss_gradient,
         relaxation.descent_step,
         relaxation.grid,
+        relaxation.sampled_loss,
         command.command,
         codes.evaluation,
         codes.weights,

@@ -20,7 +20,7 @@ CLASSES = {
     "low": lambda n, k, known, upper: 8 <= k <= 13,
     "middle": lambda n, k, known, upper: 14 <= k <= 16,
     "high": lambda n, k, known, upper: 8 <= n - k <= 16 and known >= 5,
-    "open": lambda n, k, known, upper: 17 <= k <= 20 and 170 <= n <= 216 and known < upper,
+    "wide": lambda n, k, known, upper: 17 <= k <= 20 and n >= 2 * k,
 }
 NAMED = [(23, 12, 7), (46, 9, 20), (32, 17, 8)]
 # Every fifth size of the solvers' benchmark, with its best known distance.
@@ -115,7 +115,7 @@ def run_sample(arguments: argparse.Namespace, cells: list[tuple[int, ...]], name
     cases = [
         {"n": n, "k": k, "effort": arguments.effort, "known": known} for n, k, known, *_ in cells
     ]
-    job = measure if arguments.whole or name == "open" else reach
+    job = measure if arguments.whole else reach
     records = run_cases(arguments, f"distance_{name}", cases, job)
     for word, sign in (("Below", -1), ("Above", 1)):
         those = [one for one in records if np.sign(one["distance"] - one["known"]) == sign]

@@ -20,7 +20,6 @@ from jaxcoset.designing.sweep import SweepJob, checked_sweep, folder_for
 from jaxcoset.reference import distances
 from jaxcoset.reference.distances import LONGEST, MOST_ROWS, Stored
 from jaxcoset.search.construction import construction_of, images_of, matrix_from
-from jaxcoset.search.scan import method as scan
 from jaxcoset.support.progress import ignore
 
 DATA = HERE.parent / "jaxcoset" / "data"
@@ -140,7 +139,9 @@ def main() -> None:
     parser.add_argument(
         "--store", action="store_true", help="put the folders' codes into the package"
     )
-    parser.add_argument("--groups", action="store_true", help="add the winning groups to the list")
+    parser.add_argument(
+        "--groups", type=int, nargs="+", help="the dimensions whose winning groups to list"
+    )
     parser.add_argument("--table", type=Path)
     arguments = parser.parse_args()
     sweeps = results_folder(arguments) / "sweeps"
@@ -156,7 +157,7 @@ def main() -> None:
         text = json.dumps(codes, separators=(",", ":"))
         (DATA / "distances.json.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
     if arguments.groups:
-        for k in range(group_list.listed.LEAST_DIMENSION, scan.DIMENSIONS.stop):
+        for k in arguments.groups:
             best = needed([one for one in found if one.k == k and one.generators])
             winners = [(one.n, one.generators) for one in best]
             group_list.add_winners(DATA / "groups" / f"{k}.json.gz", k, winners)

@@ -8,7 +8,7 @@ from common import Record, options, print_table, run_cases
 
 import jaxcoset as jc
 from jaxcoset.algebra.incidence import members
-from jaxcoset.algebra.subspaces import loss_coefficient
+from jaxcoset.algebra.moebius import loss_coefficient
 
 
 @cache

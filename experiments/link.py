@@ -12,21 +12,10 @@ from jaxcoset.plots.designs import save_design
 
 # k, Eve, Bob and his error rate, for a leak of 2^-40.
 LINKS = [
-    (128, "awgn:-6", "awgn:6", 1e-6),
     (128, "awgn:-6", "awgn:4", 1e-6),
-    (128, "awgn:-6", "awgn:2", 1e-6),
     (128, "awgn:-6", "awgn:0", 1e-6),
-    (128, "awgn:-10", "awgn:0", 1e-6),
-    (128, "awgn:-3", "awgn:3", 1e-6),
     (128, "awgn:-6", "awgn:2", 1e-3),
-    (128, "awgn:-6", "awgn:0", 1e-3),
-    (128, "awgn:-10", "awgn:-2", 1e-3),
-    (256, "awgn:-3", "awgn:3", 1e-3),
-    (128, "rayleigh:-5", "rayleigh:5", 1e-4),
-    (256, "rayleigh:0", "rayleigh:10", 1e-4),
     (128, "bsc:0.25", "bsc:0.01", 1e-6),
-    (128, "bsc:0.3", "bsc:0.05", 1e-6),
-    (128, "bsc:0.4", "bsc:0.11", 1e-6),
     (128, "erasure:0.5", "erasure:0.1", 1e-6),
 ]
 # Bob's channel and outer code, and the effort. A tiny effort simulates nothing, so its bound is proven.
@@ -49,6 +38,7 @@ def designed(k: int, eve: str, bob: str, error: float) -> Record:
     found = jc.design(k=k, leak=2**-40, error=error, **channels)
     return {
         "n": found.code.n,
+        "unchecked": jc.design(k=k, leak=2**-40, error=error, check_bits=0, **channels).code.n,
         "outer": found.outer,
         "evidence": found.error_evidence,
         "ideal": found.ideal_length,
@@ -85,12 +75,23 @@ def main() -> None:
 
     links = run("links", designed, "k eve bob error", LINKS)
     print_table(
-        ["k", "Eve", "Bob", "error", "n", "outer", "Bob's bound", "ideal length", "seconds"],
+        [
+            "k",
+            "Eve",
+            "Bob",
+            "error",
+            "n",
+            "with no check bits",
+            "outer",
+            "Bob's bound",
+            "ideal length",
+            "seconds",
+        ],
         [
             [
                 *(one[key] for key in ("k", "eve", "bob")),
                 f"{one['error']:.0e}",
-                *(one[key] for key in ("n", "outer", "evidence", "ideal")),
+                *(one[key] for key in ("n", "unchecked", "outer", "evidence", "ideal")),
                 round(one["seconds"]),
             ]
             for one in links

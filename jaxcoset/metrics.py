@@ -12,17 +12,13 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from jaxcoset.algebra.moebius import loss_coefficient
 from jaxcoset.channels.binary import MatchingErasures
 from jaxcoset.support import checks, limits
 from jaxcoset.support.checks import checked_size
 from jaxcoset.support.errors import InputError
 from jaxcoset.support.limits import Size
 from jaxcoset.support.precise import Probability, as_decimal, log, log_complement
-
-
-def loss_coefficient(codimension: int) -> int:
-    """A subspace's weight in the equivocation loss (the paper's K); zero for the whole space."""
-    return math.prod(1 - 2**i for i in range(1, codimension)) if codimension else 0
 
 
 @dataclass(frozen=True)

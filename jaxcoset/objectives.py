@@ -30,7 +30,7 @@ from jaxcoset.algebra.incidence import (
     walsh,
     with_origin,
 )
-from jaxcoset.algebra.subspaces import loss_coefficient
+from jaxcoset.algebra.moebius import loss_coefficient
 from jaxcoset.metrics import CHI2, EQUIVOCATION_LOSS, Metric
 from jaxcoset.support import checks
 from jaxcoset.support.checks import is_traced

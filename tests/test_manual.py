@@ -67,13 +67,15 @@ def test_the_main_command_prints_what_the_readme_shows(tmp_path, monkeypatch):
     blocks = blocks_of(ROOT / "README.md")
     place = [language for language, _ in blocks].index("sh")
     monkeypatch.chdir(tmp_path)
-    command = [sys.executable, "-m", "jaxcoset", *blocks[place][1].split("&& jaxcoset")[1].split()]
+    arguments = re.search("&& jaxcoset (.*)", blocks[place][1])[1].split()
+    command = [sys.executable, "-m", "jaxcoset", *arguments]
+    (shown,) = (block for _, block in blocks if block.startswith("Designed"))
     printed = subprocess.check_output(
         command, text=True, env=os.environ | {"PYTHONPATH": str(ROOT)}
     )
     # Rounding steers the runs, so another CPU may end on a slightly different code.
     number = re.compile(r"\d[\d.,]*(?:e-\d+)?")
-    assert number.sub("", printed).split() == number.sub("", blocks[place + 1][1]).split()
+    assert number.sub("", printed).split() == number.sub("", shown).split()
     assert float(re.search(r"this code +(\S+)", printed)[1]) < 2e-27
 
 

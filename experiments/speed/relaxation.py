@@ -10,9 +10,11 @@ import scipy.sparse
 import transcription
 
 import jaxcoset as jc
+from jaxcoset.algebra import gf2
 from jaxcoset.algebra.columns import spectrum
 from jaxcoset.algebra.incidence import incidence
-from jaxcoset.algebra.subspaces import gaussian_binomial, loss_coefficient
+from jaxcoset.algebra.moebius import loss_coefficient
+from jaxcoset.algebra.subspaces import gaussian_binomial
 from jaxcoset.descent.descend import PAPER_STEP, STEPS_PER_GRADIENT
 from speed.timing import Line, duration, faster, in_turns, once, relative, seconds, whole_process
 
@@ -103,3 +105,20 @@ def grid(quick: bool) -> Iterator[Line]:
         for one, other in zip(singly(), together().q, strict=True)
     )
     yield "the same: codes equal to the single runs'", f"{same} of 16", "", ""
+
+
+def sampled_loss(quick: bool) -> Iterator[Line]:
+    """With its gradient, on 1,024 patterns at rate one half, beside the same eliminations in NumPy."""
+    for n in (100, 1000)[: 1 if quick else None]:
+        rng = np.random.default_rng(0)
+        checks, rates = (
+            rng.integers(2, size=(n // 2, n), dtype=np.uint8),
+            np.full(n, 0.5, np.float32),
+        )
+        both = jax.value_and_grad(partial(jc.sampled_loss, checks))
+        program = jax.jit(both).lower(rates, key := jax.random.key(0)).compile()
+        each = seconds(partial(gf2.echelon, checks[:, rng.random(n) < 0.5]))
+        figure = f"`sampled_loss`, n = {n}, in {program.memory_analysis().temp_size_in_bytes / 1e6:.1f} MB"
+        yield relative(
+            figure, seconds(partial(program, rates, key), 3), "NumPy, the value alone", 1024 * each
+        )

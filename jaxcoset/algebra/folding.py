@@ -18,7 +18,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcoset.algebra.incidence import EXACT, with_origin
-from jaxcoset.algebra.subspaces import coset_members, hadamard, loss_coefficient, xor_table
+from jaxcoset.algebra.moebius import loss_coefficient
+from jaxcoset.algebra.subspaces import coset_members, hadamard, xor_table
 
 # Table entries made at a time in the last fold: few enough to stay in a CPU's cache.
 _BLOCK_ENTRIES = 2**16

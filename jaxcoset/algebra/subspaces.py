@@ -18,11 +18,6 @@ def gaussian_binomial(dimension: int, inner: int) -> int:
     return above // math.prod(2 ** (i + 1) - 1 for i in range(inner))
 
 
-def loss_coefficient(codimension: int) -> int:
-    """A subspace's weight in the equivocation loss (the paper's K); zero for the whole space."""
-    return math.prod(1 - 2**i for i in range(1, codimension)) if codimension else 0
-
-
 @cache
 def xor_table(length: int) -> NDArray[np.int32]:
     """The table [length, length] of x ^ y."""

@@ -227,7 +227,8 @@ def _check_reach_and_file(
                 f"{out}: a nested code has two matrices, so save it as {NATIVE_SUFFIX}"
             )
         return
-    if out and suffix not in (NATIVE_SUFFIX, HEADER_SUFFIX) and not force:
+    is_bare = suffix not in (NATIVE_SUFFIX, HEADER_SUFFIX) and not force
+    if out and is_bare and (request.fec or request.is_min_entropy):
         from jaxcoset.formats.writing import check_bare_matrix
 
         check_bare_matrix(out, bool(request.fec), request.is_min_entropy and not parity_check)

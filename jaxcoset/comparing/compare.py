@@ -154,7 +154,7 @@ class Comparison(Tabled, Picklable):
             f" One deviation is {self.random_deviation:.3g}, from {self.random_codes} random codes."
         )
         return [
-            f"{LABELS[self.metric]} at n = {self.n}, k = {self.k}, kappa = {self.kappa}, {channel}:",
+            f"{LABELS[self.metric]} at n = {self.n}, k = {self.k}, kappa = {self.kappa}, {channel}.",
             "",
             Table(cells, ["", "kind", "value", "deviations" if self.random_codes else "", ""]),
             "",

@@ -132,7 +132,7 @@ class OptimizerComparison(Tabled):
         ]
         budget = "the whole engine" if self.tied else f"at most {self.steps} gradients"
         return [
-            f"The exact {subject_of(self)}, over {self.seeds} seeds of {budget}:",
+            f"The exact {subject_of(self)}, over {self.seeds} seeds of {budget}.",
             "",
             Table(cells, header),
             "",

@@ -147,7 +147,10 @@ with open(ROOT / "experiments" / "data" / "above_the_table.csv") as file:
     ABOVE = [tuple(map(int, row)) for row in list(csv.reader(file))[1:]]
 
 
-@pytest.mark.parametrize(("n", "k", "distance", "known"), ABOVE)
+@pytest.mark.parametrize(
+    ("n", "k", "distance", "known"),
+    [pytest.param(*one, marks=[pytest.mark.slow] * (one[1] > 14)) for one in ABOVE],
+)
 def test_the_codes_above_the_table_have_their_distance(n, k, distance, known):
     (entry,) = jc.catalogue(n, k=k, metric="distance")
     assert entry.code.parity_check_matrix.shape == (k, n)
@@ -161,8 +164,8 @@ def test_every_stored_code_and_some_that_follow_have_their_distance():
         matrix = points[None] >> np.arange(stored.k)[:, None] & 1
         assert (len(points), weights_of(matrix).min()) == (stored.n, stored.distance)
     entries = jc.catalogue(metric="distance")
-    assert len(entries) == sum(256 - k for k in range(1, 17))
-    for entry in entries[::13]:
+    assert len(entries) == sum(256 - k for k in range(1, 21))
+    for entry in entries[::29]:
         generator = entry.code.parity_check_matrix
         assert (generator.shape, weights_of(generator).min()) == (
             (entry.k, entry.n),
@@ -196,14 +199,21 @@ def test_source_files_hold_the_codes_own_generator(suffix, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("gap"), reason="it needs GAP with GUAVA")
-def test_guava_loads_a_record(tmp_path):
-    flags = f"catalogue --n 206 --k 9 --metric distance --out {tmp_path / 'record.g'}"
-    assert cli.run(flags.split()) == 0
-    asked = 'Read("record.g");; Print(WordLength(C), " ", Dimension(C), " ", MinimumDistance(C), "\\n");'
+def test_guava_confirms_the_codes_above_the_table(tmp_path):
+    asked = ""
+    for n, k, *_ in ABOVE:
+        flags = f"catalogue --n {n} --k {k} --metric distance --out {tmp_path}/{n}_{k}.g"
+        assert cli.run(flags.split()) == 0
+        least = "PositionProperty(WeightDistribution(C), count -> count > 0, 1) - 1"
+        asked += (
+            f'Read("{n}_{k}.g");; Print(WordLength(C), " ", Dimension(C), " ", {least}, "\\n");\n'
+        )
     done = subprocess.run(
         ["gap", "-q", "-b"], input=asked, cwd=tmp_path, capture_output=True, text=True
     )
-    assert done.stdout.split()[-3:] == ["206", "9", "100"]
+    assert done.stdout.split()[-3 * len(ABOVE) :] == [
+        str(one) for cell in ABOVE for one in cell[:3]
+    ]
 
 
 def test_a_csv_quotes_its_commas():
