@@ -89,7 +89,7 @@ class Ranking(NamedTuple):
     def code(self, dimension: int, crc_bits: int, lists: tuple[int, ...]) -> PolarCode:
         """The code of this dimension, whose CRC takes further inputs."""
         information = tuple(sorted(self.inputs[: dimension + crc_bits].tolist()))
-        crc = fields.primitive_polynomial(crc_bits)
+        crc = fields.primitive_polynomial(crc_bits) if crc_bits else 1
         return PolarCode(self.matching, information, crc, self.quantiser, lists)
 
     def for_lists(self) -> "Ranking":

@@ -42,7 +42,9 @@ def test_a_default_design_fails_noise_and_keeps_its_words(family, tmp_path):
 def test_noise_passes_no_more_often_than_was_asked(family):
     code = jc.design(k=8, leak=1e-2, error=1e-5, check_bits=3, **LINKS[family]).code
     assert max(code.receive(noise).ok.mean() for noise in noises(code, 4096)) <= 2**-3
-    assert code.n < jc.design(k=8, leak=1e-2, error=1e-5, **LINKS[family]).code.n
+    # A random outer code has enough checks to spare, since its error rate must hold for nearly all draws.
+    longer = jc.design(k=8, leak=1e-2, error=1e-5, **LINKS[family]).code.n - code.n
+    assert (longer > 0) == (family != "random")
 
 
 @pytest.mark.parametrize("check_bits", [0, 2, 4])

@@ -23,6 +23,7 @@ _TINY_DIMENSION, _UNREDUCED_DIMENSION, _UNREDUCED_STEEPNESS = 6, 13, 8
 # The loss ranks as many codes as one core sums in a second for each unit of effort, at this rate of subspaces.
 _SUBSPACES_PER_SECOND = 1e8
 # Above this dimension swaps of single columns take a second for each code, so only a user's own gets them.
+# Short codes are then left to the wide scan, which tries a hundred groups in the time of one table.
 _SWAPPED_DIMENSION = 16
 
 
@@ -34,7 +35,8 @@ def serves(wanted: Wanted, size: Size) -> bool:
 
 def _anneals(wanted: Wanted, size: Size) -> bool:
     """In a sparse code no group of a table's width has orbits that are short enough, so only starts get swaps."""
-    return not (wanted.with_swaps and size.suits_short_search) or size.suits_groups
+    has_groups = size.suits_groups and size.dimension <= _SWAPPED_DIMENSION
+    return has_groups or not (wanted.with_swaps and size.suits_short_search)
 
 
 def propose(visit: Visit) -> list[Candidate]:
