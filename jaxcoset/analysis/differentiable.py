@@ -104,7 +104,8 @@ def _loss_and_slopes(matrix: Array, rates: Array, key: Array, samples: int) -> t
         leaks = ((hidden[0] == 0) & reduced.any(axis=0)).sum(dtype=jnp.float32)
         return leaks, jnp.bitwise_or.reduce(outside, axis=1)
 
-    rows = pack(matrix.T)
+    # XLA would take seconds to fold a large constant matrix.
+    rows = pack((matrix := lax.optimization_barrier(matrix)).T)
     batch = min(max(_BATCH_LIMBS // rows.size, 1), samples)
     leaks, outside = lax.map(one, jax.random.split(key, samples), batch_size=batch)
     chances = (

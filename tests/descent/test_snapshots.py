@@ -7,7 +7,7 @@ import pytest
 import jaxcoset as jc
 from tests.brute_force import weights_of
 
-KEY = jax.random.key(0)
+KEY = jax.random.PRNGKey(0)  # a raw key, which these tests may use again
 
 
 @pytest.mark.slow

@@ -1,4 +1,5 @@
 import math
+import re
 from itertools import combinations
 
 import numpy as np
@@ -211,6 +212,7 @@ def test_the_best_corrector_of_its_size_is_found():
 def test_codes_are_compared_at_a_sampled_size():
     table = jc.compare(260, k=40, eps=0.3)
     rows = {row.name: row for row in table.rows}
-    assert (table.random_codes, table.evidence) == (0, {"search": "sampled"})
+    assert (table.random_codes, table.evidence["search"]) == (0, "sampled")
+    assert {"BCH, from [512, 349]", "Reed-Muller, from [512, 382]"} <= rows.keys()
     assert rows["search"].value == pytest.approx(2**40 * 0.85**260, rel=0.2)
-    assert "(sampled)" in str(table)
+    assert re.search(r"search .* ± .* sampled", str(table))
