@@ -1,5 +1,6 @@
 import gc
 import re
+import sys
 
 import jax
 import matplotlib
@@ -38,6 +39,14 @@ def private_compilation_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """pyplot warns once twenty are open."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -86,11 +86,9 @@ def test_the_short_goppa_code_is_that_of_loeloeian_and_conan():
 
 
 @pytest.mark.slow
-def test_a_design_past_dimension_16_meets_the_table_with_a_construction():
-    # Grassl's table has 56.
-    found = jc.design(140, k=17, distance=56, effort=3)
+def test_a_design_past_dimension_16_passes_the_table_with_a_construction():
+    # Grassl's table has 46.
+    found = jc.design(120, k=17, distance=48)
     generator = found.code.parity_check_matrix
-    assert weights_of(generator).min() == found.distance >= 56
-    assert found.construction is None or rebuilt(found.construction) == sorted(
-        columns_of(generator)
-    )
+    assert weights_of(generator).min() == found.distance == 48
+    assert rebuilt(found.construction) == sorted(columns_of(generator))
