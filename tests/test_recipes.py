@@ -152,9 +152,11 @@ def test_raw_streams_are_cut_into_words(corrector, tmp_path, capsys):
 def test_a_raw_stream_flows_before_its_source_ends(corrector):
     command = [sys.executable, "-m", "jaxcoset", "decode", corrector[1], "--raw"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        process.stdin.write(bytes(300))
+        process.stdin.write(raw := np.random.default_rng(0).bytes(320))
         process.stdin.flush()
-        assert process.stdout.read(corrector[0].code.k) == bytes(corrector[0].code.k)
+        code = corrector[0].code
+        words = np.unpackbits(np.frombuffer(raw, np.uint8))[: 8 * code.n].reshape(8, -1)
+        assert process.stdout.read(code.k) == np.packbits(code.decode(words)).tobytes()
 
 
 def test_a_corrector_speaks_of_raw_bits(corrector):
