@@ -152,7 +152,8 @@ def test_raw_streams_are_cut_into_words(corrector, tmp_path, capsys):
 def test_a_raw_stream_flows_before_its_source_ends(corrector):
     command = [sys.executable, "-m", "jaxcoset", "decode", corrector[1], "--raw"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        process.stdin.write(raw := np.random.default_rng(0).bytes(320))
+        # Ten words, of which the last waits in case a run of equal bits goes on from it.
+        process.stdin.write(raw := np.random.default_rng(0).bytes(375))
         process.stdin.flush()
         code = corrector[0].code
         words = np.unpackbits(np.frombuffer(raw, np.uint8))[: 8 * code.n].reshape(8, -1)
