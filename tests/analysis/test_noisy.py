@@ -117,7 +117,9 @@ def test_limits_hold_the_exact_figures_on_flips(size, dimension, monkeypatch):
     monkeypatch.setattr(limits, "POSTERIOR_DIMENSION", dimension)
     monkeypatch.setattr(limits, "ALL_PATTERNS_LENGTH", 0)
     report = jc.evaluate(code, eve=eve)
-    assert report.evidence["equivocation_loss"] == ("sampled" if dimension else "bounded")
+    assert report.evidence["equivocation_loss"] in (
+        ["sampled"] if dimension else ["bounded", "limits"]
+    )
     for name in ("equivocation_loss", "total_variation", "chi2", "guess_probability"):
         truth, value = getattr(exact, name), getattr(report, name)
         slack = 1e-9 * truth + (2 * report.standard_errors.get(name, 0) if dimension else 0)

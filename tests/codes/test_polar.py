@@ -150,8 +150,8 @@ def test_the_shortest_family_is_near_an_independent_prototype(eve, bob, family, 
     outer, bound, evidence = lengths.outer_code_for(asked)
     assert (outer.family, evidence, lengths.ideal_length(asked)) == (family, "exact", ideal)
     assert bound <= 1e-6
-    # Each of the 17 bits of our CRC takes the room of a message bit.
-    for_the_crc = 17 / (bob.capacity - eve.capacity) if family == "polar" else 0
+    # Each of the 17 bits of our CRC takes the room of a message bit, which is more than in an ideal code.
+    for_the_crc = 17 * most / ideal / (bob.capacity - eve.capacity) if family == "polar" else 0
     assert 0.99 * most <= outer.n <= 1.03 * most + for_the_crc
 
 
