@@ -119,9 +119,7 @@ def sweep_of(requests: dict[Size, Request], folder: Folder | None, progress: boo
     from jaxcoset.support.devices import failing_together
 
     # Only codes that can be counted can be ranked against those of their neighbours.
-    joint = {
-        size: one for size, one in requests.items() if size.has_search and size.has_exact_weights
-    }
+    joint = {size: one for size, one in requests.items() if size.has_exact_weights}
     job = SweepJob(joint, folder) if joint else None
     apart: list[Design] = []
     share = len(joint) / len(requests)

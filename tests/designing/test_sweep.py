@@ -43,7 +43,7 @@ def test_a_sweep_prints_writes_and_draws_its_table(tmp_path, capsys):
     found = jc.sweep(LENGTHS, folder=tmp_path / "k3", **SMALL)
     assert contents(tmp_path / "k3") == before
     assert found.designs[2].code == jc.read_code(tmp_path / "k3" / "n8.json")
-    assert (found.table("latex").count(r"\\"), found.table().count("\n")) == (7, 8)
+    assert (found.table("latex").count(r"\\"), found.table().count("|\n")) == (7, 8)
     assert str(pickle.loads(pickle.dumps(found))) == str(found)
 
 
@@ -68,7 +68,7 @@ def test_the_folder_of_another_sweep_is_refused_and_not_touched(changes, tmp_pat
         ({"n": 40}, "several lengths"),
         ({"n": range(3, 9)}, "k must"),
         ({"n": [40, 2**21]}, "n must"),
-        ({"n": [100, 400], "k": 24}, "search and count"),
+        ({"n": [100, 400], "k": 30, "metric": "distance"}, "must count"),
         ({"n": [40], "method": "descent"}, "method"),
     ],
     ids=range(7),
