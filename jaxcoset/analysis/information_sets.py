@@ -74,22 +74,18 @@ def _log_ratios(generator: Bits, llrs: Floats, rng: np.random.Generator) -> Floa
         drawn[0] = False  # the sent word's half
         packed = np.packbits(drawn, axis=1)
         _, firsts, times = np.unique(packed.view(f"V{packed.shape[1]}"), True, return_counts=True)
-        signs.append(
-            1
-            - 2
-            * ((drawn[firsts].astype(np.float32) @ checks[half]).astype(np.int32) & 1).astype(
-                np.float32
-            )
-        )
+        parities = (drawn[firsts].astype(np.float32) @ checks[half]).astype(np.int32) & 1
+        signs.append(1 - 2 * parities.astype(np.float32))
         counts.append(times.astype(np.float32))
     # ln of a codeword's weight over the zero word's is minus the sum of the LLRs at its ones. Zero comes first.
     logs = (signs[0] * np.float32(rest / 2)) @ signs[1].T
     logs[0, 0] = -np.inf
     largest = max(float(logs.max()), -_LARGEST_LLR * len(llrs))
     weights = np.exp(np.maximum(logs - largest, -_LARGEST_LLR, out=logs), out=logs)
-    scale = largest - rest.sum() / 2 + np.logaddexp(0, -llrs[pivots]).sum()
+    on_the_set = np.logaddexp(0, -llrs[pivots]).sum()
+    scale = largest - rest.sum() / 2 + on_the_set
     planted = scale + log_of(float(counts[0] @ weights @ counts[1]))
-    of_zero = math.log(counts[0][0] * counts[1][0]) + np.logaddexp(0, -llrs[pivots]).sum()
+    of_zero = math.log(counts[0][0] * counts[1][0]) + on_the_set
     counts[0][0] -= 1
     counts[1][0] -= 1
     # The lower limit takes the zero word's own term exactly.
