@@ -17,9 +17,8 @@ def identity(dimension: int) -> Integers:
 def applied(images: NDArray, points: NDArray) -> NDArray:
     """The images of some points. If those are a map's images, this composes the two maps."""
     if points.size <= _FEW_POINTS:
-        return np.bitwise_xor.reduce(
-            (points[..., None] >> np.arange(len(images)) & 1) * images, axis=-1
-        )
+        bits = points.ravel() >> np.arange(len(images))[:, None] & 1
+        return np.bitwise_xor.reduce(bits * images[:, None]).reshape(points.shape)
     half = len(images) // 2
     return gf2.span(images[:half]).take(points & (1 << half) - 1) ^ gf2.span(images[half:]).take(
         points >> half

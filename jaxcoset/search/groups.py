@@ -198,7 +198,7 @@ def _field_groups(
 ) -> Iterator[list[Integers]]:
     """Each generator as the images [dimension] of the unit vectors."""
     orders = _orders(dimension - affine, width // (1 + affine))
-    order = _one_of(orders or [1], rng)
+    order = one_of(orders or [1], rng)
     blocks = sorted(_random_blocks(dimension - affine, order, rng) + [Block(1, 1)] * affine)
     first = _semilinear(blocks, 0)
     if order * width >= 2**dimension and rng.random() < _ONE_GENERATOR:
@@ -209,7 +209,7 @@ def _field_groups(
 
 def _field_normaliser(blocks: list[Block], rng: np.random.Generator) -> Integers:
     period = math.lcm(*(block.degree for block in blocks))
-    frobenius = _one_of(fields.divisors(period), rng) % period
+    frobenius = one_of(fields.divisors(period), rng) % period
     twisted = rng.random() < (_SCALED_WITH_FROBENIUS if frobenius else _SCALED_WITHOUT)
     scalars = {block: _random_exponent(block.degree, rng) * twisted for block in blocks}
     second = _semilinear([Block(block.degree, scalars[block]) for block in blocks], frobenius)
@@ -226,8 +226,8 @@ def _shift_groups(
     dimension: int, width: int, affine: bool, rng: np.random.Generator
 ) -> Iterator[list[Integers]]:
     """A shift of any order, alone or with a matrix that maps it to a power of itself."""
-    even = _one_of(_EVEN_PARTS, rng)
-    odd = _one_of(_orders(dimension - affine, width * even // (1 + affine)) or [1], rng)
+    even = one_of(_EVEN_PARTS, rng)
+    odd = one_of(_orders(dimension - affine, width * even // (1 + affine)) or [1], rng)
     moduli = _random_moduli(dimension, odd, even, affine, rng)
     images: list[int] = []
     for modulus in moduli:
@@ -243,7 +243,7 @@ def _shift_groups(
 
     while (in_vain := in_vain + 1) <= _NORMALISERS_TRIED:
         doubling = 2 ** int(rng.integers(dimension))
-        exponent = _one_of([1, doubling, -doubling, int(rng.integers(odd))], rng) % odd
+        exponent = one_of([1, doubling, -doubling, int(rng.integers(odd))], rng) % odd
         exponent += odd * (1 - exponent % 2 + 2 * int(rng.integers(even)))
         second = _normaliser(moduli, maps.power(shift, exponent), rng)
         if second is None:
@@ -254,7 +254,7 @@ def _shift_groups(
         if orders := [
             one for one in fields.divisors(length)[1:] if needed / 2 <= one <= 24 * needed
         ]:
-            generators = [shift, maps.power(second, length // _one_of(orders, rng))]
+            generators = [shift, maps.power(second, length // one_of(orders, rng))]
             # A hyperplane is fixed if it holds every difference between a point and its image.
             differences = np.concatenate([one ^ units for one in generators])
             if not affine or len(maps.kernel(differences)) > dimension:
@@ -272,11 +272,11 @@ def _random_moduli(
     factor = 0b11
     while left := dimension - sum(map(polynomials.degree, moduli)):
         if moduli and polynomials.degree(factor) <= left and rng.random() < _REPEATED_FACTOR:
-            factor = _one_of([factor, int(f"{factor:b}"[::-1], 2)], rng)  # or its reciprocal
+            factor = one_of([factor, int(f"{factor:b}"[::-1], 2)], rng)  # or its reciprocal
         elif moduli or not affine:
-            factor = _one_of(_irreducibles(_random_order(dimension, odd, left, rng)), rng)
+            factor = one_of(_irreducibles(_random_order(dimension, odd, left, rng)), rng)
         most = min(even, left // polynomials.degree(factor))
-        times = _one_of([most, int(rng.integers(1, most + 1))], rng)
+        times = one_of([most, int(rng.integers(1, most + 1))], rng)
         moduli.append(reduce(polynomials.product, [factor] * times))
     return moduli
 
@@ -318,10 +318,10 @@ def _normaliser(moduli: list[int], twisted: Integers, rng: np.random.Generator) 
 
 def _random_exponent(degree: int, rng: np.random.Generator) -> int:
     """The logarithm of a field element, with each order about equally likely."""
-    return _one_of(fields.divisors(2**degree - 1), rng) * int(rng.integers(1, 2**degree))
+    return one_of(fields.divisors(2**degree - 1), rng) * int(rng.integers(1, 2**degree))
 
 
-def _one_of(options: Sequence[int], rng: np.random.Generator) -> int:
+def one_of(options: Sequence[int], rng: np.random.Generator) -> int:
     # `rng.choice` is several times slower, since it builds an array first.
     return options[int(rng.integers(len(options)))]
 

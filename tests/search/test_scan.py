@@ -8,7 +8,7 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset.search import classical, groups
-from jaxcoset.search.scan import kernel, orbits
+from jaxcoset.search.scan import column, kernel, orbits
 from tests.brute_force import columns_of, rebuilt, weights_of
 
 DIMENSION = 9
@@ -25,13 +25,36 @@ def test_the_classes_of_a_group_give_the_weights_of_each_of_its_orbits(seed):
         one for _ in range(99) for one in [next(groups.family(DIMENSION, 24, rng), None)] if one
     )
     generators = next(one for one in drawn if len(one) == 1 + seed % 2)
-    classes = orbits.classes_of(generators)
-    table = orbits.sampled_orbits(generators, classes.first_order, rng)
+    elements = orbits.elements_of(generators, rng)
+    leaders, counts = orbits.classes_of(orbits.generators_of(elements))
+    table = orbits.sampled_orbits(elements, rng)
     assert table[1].any()
     for orbit in table[table.any(axis=1)]:
         matrix = matrix_of(orbit[orbit > 0])
-        by_class = (matrix_of(classes.leaders).T @ matrix % 2).sum(axis=1)
-        assert sorted(np.repeat(by_class, classes.counts.astype(int))) == sorted(weights_of(matrix))
+        by_class = (matrix_of(leaders).T @ matrix % 2).sum(axis=1)
+        assert sorted(np.repeat(by_class, counts.astype(int))) == sorted(weights_of(matrix))
+
+
+def test_a_group_that_is_too_large_gives_way_to_a_subgroup():
+    # The multiplications of GF(2^9) by an element of order 73, and squaring, have 73 * 9 products.
+    field = [groups.Block(DIMENSION, 7)], [groups.Block(DIMENSION, 0)]
+    generators = [groups._semilinear(field[0], 0), groups._semilinear(field[1], 1)]
+    elements = orbits.elements_of(generators, np.random.default_rng(0))
+    assert len(np.unique(elements.reshape(-1, DIMENSION), axis=0)) == 73 * 3
+
+
+def test_three_columns_on_a_line_go_at_the_cost_of_two():
+    # Each symbol of the hexacode, a [6, 3, 4] code over GF(4), becomes three bits of weight two.
+    times_w = np.array([[0, 1], [1, 1]])
+    one, w, zero = np.eye(2, dtype=int), times_w, np.zeros((2, 2), int)
+    hexacode = np.block(
+        [[one, zero, zero, one, w, w], [zero, one, zero, w, one, w], [zero, zero, one, w, w, one]]
+    )
+    generator = hexacode @ np.kron(np.eye(6, dtype=int), [[1, 0, 1], [0, 1, 1]]) % 2
+    moves = column.Column(6, np.log(1 / 4), {15: ()})
+    moves.offer(np.array(columns_of(generator)), -20, ())
+    assert weights_of(generator).min() == 8
+    assert max(weights_of(one.small_side).min() for one in moves.moved(99)) == 6
 
 
 def arguments_of(table, beta):

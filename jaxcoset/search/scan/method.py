@@ -24,7 +24,9 @@ from jaxcoset.search.scan.orbits import (
     LONGEST_ORBIT,
     LONGEST_SHORT,
     classes_of,
-    may_act_freely,
+    elements_of,
+    generators_of,
+    is_nearly_free,
     sampled_orbits,
 )
 from jaxcoset.search.wanted import Wanted, log_ratio_for
@@ -32,12 +34,15 @@ from jaxcoset.support.limits import Size
 
 # `experiments/wide_scan.py` measures what these numbers gain.
 DIMENSIONS, _LENGTHS = range(15, 23), range(40, 513)
-# The mean size of a class. Below it a group takes the time of several larger ones, and gives no better codes.
-_LEAST_ORDER, _MOST_TAKEN = 30, 6  # and the long orbits in a code
+# Of a group. Where it has more classes than the second, a group of an order below the third takes the time
+# of several larger ones, and gives no better codes.
+_LEAST_ORDER, _FEW_CLASSES, _USUAL_ORDER = 18, 8192, 30
+_MOST_TAKEN = 6  # long orbits in a code
 _WALKS, _STEPS, _STARTS_DRAWN, _FEWEST_LONG = 8, 10, 96, 4
 # The short orbits in a tail, and how many times as much as a random column each of their columns must gain.
 _TAIL_PLACES, _TAIL_TOLL = 2, 1.1
-_GROUPS_BETWEEN_MOVES, _ALONE_LENGTH = 200, 72
+_MOVING_SHARE = 0.3  # of a visit's time, which is added for moving codes that lag a little
+_ALONE_LENGTH = 72  # from which the scan gets all the work
 _SHARING_THE_FIRST = 6  # groups that are drawn with one first generator
 # This share of the draws goes to a group that has gained within this many positions.
 _KNOWN_SHARE, _KNOWN_REACH = 0.3, 24
@@ -80,53 +85,54 @@ def propose(visit: Visit) -> list[Candidate]:
     )
     leaders = {one.n: visit.best.get(one, ()) for one in alike}
     column = Column(dimension, log_ratio, leaders)
-    known = [(n, one.generators) for n, some in leaders.items() for one in some] + listed_winners(
-        dimension
-    )
-    gained = list(
-        dict.fromkeys(group for n, group in known if group and abs(n - size.n) <= _KNOWN_REACH)
-    )
+    known = [(n, one.generators) for n, some in leaders.items() for one in some]
+    known += listed_winners(dimension)
+    near = (group for n, group in known if group and abs(n - size.n) <= _KNOWN_REACH)
     due = _UNIT_US * (work.stop - work.start) * share_of_work(visit.wanted, size)
-    spent, first = 0.0, None
-    for tried, generators in enumerate(_drawn(size, column, gained, rng), 1):
-        spent += _DRAW_US + _FIRST_US * 2**dimension * (generators[0] is not first)
-        first = generators[0]
-        spent += _CLASS_US * _try_group(generators, column, log_ratio, rng)
-        work.update(done := (spent + _MOVE_US * 2**dimension * column.moves) / due)
-        if done >= 1 or not tried % _GROUPS_BETWEEN_MOVES:
-            gained += [
-                group for group in dict.fromkeys(column.move_waiting()) if group not in gained
-            ]
-        if done >= 1:
-            break
-    return [one._replace(terms=sums.weight_terms_of(one.small_side)) for one in column.candidates()]
+    spent, first, drawn = 0.0, b"", _drawn(size, column.lengths, list(dict.fromkeys(near)), rng)
+    while spent < due:
+        work.update(spent / due)
+        spent += _DRAW_US
+        if (elements := next(drawn)) is not None:
+            classes = _try_group(elements, column, log_ratio, rng)
+            if classes and first != (first := elements[0, :2].tobytes()):
+                spent += _FIRST_US * 2**dimension
+            spent += _CLASS_US * classes
+    found = column.moved(_MOVING_SHARE * due / _MOVE_US / 2**dimension)
+    return [one._replace(terms=sums.weight_terms_of(one.small_side)) for one in found]
 
 
 def _drawn(
-    size: Size, column: Column, gained: list[Generators], rng: np.random.Generator
-) -> Iterator[list[Integers]]:
-    """Groups without end, whose orbits are about a whole share of the visited length, or of another wanted one."""
+    size: Size, lengths: Integers, gained: list[Generators], rng: np.random.Generator
+) -> Iterator[Integers | None]:
+    """The elements of groups without end, and None for each draw in vain.
+
+    Their orbits are about a whole share of the visited length, or of another wanted one.
+    """
+    least = min(max(2**size.dimension // _FEW_CLASSES, _LEAST_ORDER), _USUAL_ORDER)
     while True:
         if gained and rng.random() < _KNOWN_SHARE:
-            yield [np.array(one) for one in gained[rng.integers(len(gained))]]
+            yield elements_of(list(np.array(gained[rng.integers(len(gained))])), rng)
             continue
-        n = size.n if rng.random() < 1 / 2 else rng.choice(column.lengths)
-        order = min(max(n / rng.uniform(0.8, 4.5), _LEAST_ORDER), LONGEST_ORBIT)
+        n = size.n if rng.random() < 1 / 2 else rng.choice(lengths)
+        order = min(max(n / rng.uniform(0.8, 4.5), least), LONGEST_ORBIT)
         family = groups.family(size.dimension, int(2**size.dimension / order), rng)
-        if (first := next(family, None)) and may_act_freely(first[0], rng):
-            yield from (first, *islice(family, _SHARING_THE_FIRST - 1))
+        for tried, generators in enumerate(islice(family, _SHARING_THE_FIRST)):
+            if (elements := elements_of(generators, rng)) is None:
+                yield None
+                continue
+            is_free = is_nearly_free(elements, rng)
+            yield elements if is_free and elements[..., 0].size >= least else None
+            if not (is_free or tried or is_nearly_free(elements[0], rng)):
+                break
 
 
 def _try_group(
-    generators: list[Integers], column: Column, log_ratio: float, rng: np.random.Generator
+    elements: Integers, column: Column, log_ratio: float, rng: np.random.Generator
 ) -> int:
     """Offer the end of each walk under a group. It returns the classes that the walks had, if there were any."""
-    dimension, classes = len(generators[0]), classes_of(generators)
-    leaders, counts, first_order = classes
-    if not (_LEAST_ORDER <= counts.max() <= LONGEST_ORBIT and classes.are_nearly_free):
-        return 0
-    orbits = sampled_orbits(generators, first_order, rng)
-    sizes = np.count_nonzero(orbits, axis=1)
+    generators, orbits = generators_of(elements), sampled_orbits(elements, rng)
+    dimension, sizes = elements.shape[2], np.count_nonzero(orbits, axis=1)
     if (starts := _starts(sizes, column.lengths, rng)) is None:
         return 0
     # A place keeps the size of its long orbit. One in the tail takes any short orbit that earns its length.
@@ -144,6 +150,7 @@ def _try_group(
 
     bits = orbits & (1 << np.arange(dimension, dtype=np.int32))[:, None, None]
     rows = np.packbits(bits.astype(bool), axis=2).view(np.uint32).transpose(0, 2, 1)
+    leaders, counts = classes_of(generators)
     padding = (0, (1 << len(leaders).bit_length()) - len(leaders))
     leaders = np.pad(leaders, padding).astype(np.uint32)
     counts = np.pad(counts, padding).astype(np.float32)
