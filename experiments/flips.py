@@ -8,7 +8,8 @@ from common import Record, options, print_table, run_cases
 from scipy.optimize import brentq
 
 import jaxcoset as jc
-from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
+from jaxcoset.analysis.estimate import Sampling
+from jaxcoset.analysis.evaluators import PlainEvaluator
 
 SEEDS = 8
 DESCENTS = [(20, 6, 0.1), (24, 8, 0.05), (24, 8, 0.15), (48, 8, 0.05), (40, 10, 0.1)]

@@ -8,7 +8,7 @@ from common import Record, docs_folder, options, print_table, run_cases
 import jaxcoset as jc
 from jaxcoset.channels.binary import parsed_channel
 from jaxcoset.codes.polar_design import Count, count_errors, rankings
-from jaxcoset.plots.designs import save_design
+from jaxcoset.plots.axes import saved_figure
 
 # k, Eve, Bob and his error rate, for a leak of 2^-40.
 LINKS = [
@@ -123,7 +123,8 @@ def main() -> None:
         ],
     )
     found = jc.design(k=128, eve=jc.Gaussian(-6), bob=jc.Gaussian(4), leak=2**-40, error=1e-6)
-    save_design(found, docs_folder(arguments) / "link.png")
+    with saved_figure(docs_folder(arguments) / "link.png") as figure:
+        jc.plots.link(found, figure.subplots())
 
 
 if __name__ == "__main__":

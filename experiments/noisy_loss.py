@@ -4,7 +4,7 @@ import numpy as np
 from common import Record, options, print_table, run_cases
 
 import jaxcoset as jc
-from jaxcoset.analysis.evaluators import Sampling
+from jaxcoset.analysis.estimate import Sampling
 from jaxcoset.analysis.information_sets import loss_limits
 from jaxcoset.channels.binary import parsed_channel
 

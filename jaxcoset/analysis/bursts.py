@@ -9,13 +9,12 @@ import numpy as np
 from jaxcoset.algebra import chains, gf2
 from jaxcoset.algebra.binomial import Floats, log_of, log_sum
 from jaxcoset.algebra.gf2 import Integers
-from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak, most_advantage, most_loss
+from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak, Sampling, most_advantage, most_loss
 from jaxcoset.channels.uneven import UnevenErasure, chain_of, seen_patterns
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
 from jaxcoset.support import limits, precise
 from jaxcoset.support.evidence import Evidence
 from jaxcoset.support.forks import refuse_if_forked
-from jaxcoset.support.progress import Update
 
 _ROUNDING_PER_POSITION = 3e-16  # relative, of a product along the word
 # chi2 is called exact if rounding cannot move it by more than this share.
@@ -63,13 +62,11 @@ def chi2_on(code: CosetCode, channel: UnevenErasure) -> Estimate | None:
         return Estimate.between(whole - 1 - error, whole - 1 + error)
 
 
-def uneven_leak(
-    code: CosetCode, channel: UnevenErasure, samples: int | None, seed: int, update: Update
-) -> Leak:
+def uneven_leak(code: CosetCode, channel: UnevenErasure, sampling: Sampling) -> Leak:
     """Every metric. Where chi2 is counted, it limits the sampled ones."""
     from jaxcoset.analysis.confidence import LEAST_DEVIATIONS, Part, limits_of
 
-    chi2, patterns = chi2_on(code, channel), _leaked_bits(code, channel, samples, seed, update)
+    chi2, patterns = chi2_on(code, channel), _leaked_bits(code, channel, sampling)
     total, bits = int(patterns.sum()), [Decimal(int(one)) for one in np.flatnonzero(patterns)]
 
     def sampled(score: Callable[[Decimal], Decimal]) -> Estimate:
@@ -103,13 +100,12 @@ def uneven_leak(
     return Leak(loss, variation, chi2, chi2, leaking.complement(1), distribution, tuple(notes))
 
 
-def _leaked_bits(
-    code: CosetCode, channel: UnevenErasure, samples: int | None, seed: int, update: Update
-) -> Integers:
+def _leaked_bits(code: CosetCode, channel: UnevenErasure, sampling: Sampling) -> Integers:
     """How many sampled patterns leak each number of bits: k less the rank of H where she is blind."""
     from jaxcoset.algebra import packed
 
     refuse_if_forked()
+    samples, seed, update, _ = sampling
     size, chain, rng = size_of(code), chain_of(channel, code.n), gf2.own_generator(seed, "patterns")
     # A last column of zeros stands for the positions that do not count.
     columns = packed.pack(np.pad(small_side(code), ((0, 0), (0, 1))).T)

@@ -73,9 +73,10 @@ def _loss(matrix: Array, rates: Array, key: Array, samples: int) -> Array:
 @_loss.defjvp
 def _loss_jvp(samples: int, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     matrix, rates, key = primals
+    value, slopes = _loss_and_slopes(matrix, rates, key, samples)
+    value += (slopes * (rates - lax.stop_gradient(rates))).sum()  # zero, with the first derivative
     # Samples are flat in the rates, so without this a second derivative would read as zero.
-    slopes = _loss_and_slopes(matrix, rates, key, samples)[1] + _without_slope(rates)
-    return _loss(*primals, samples), (slopes * tangents[1]).sum()
+    return value, ((slopes + _without_slope(rates)) * tangents[1]).sum()
 
 
 @jax.custom_jvp

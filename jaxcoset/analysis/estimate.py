@@ -12,12 +12,22 @@ import numpy as np
 from jaxcoset.algebra.binomial import Floats
 from jaxcoset.support import precise
 from jaxcoset.support.evidence import Evidence, weakest
+from jaxcoset.support.progress import Update, ignore
 
 DIGITS = 40
 # A proven bracket this narrow, relative to its ends, is as exact as sums of floats are.
 _EXACT_WIDTH = Decimal("1e-13")
 # A difference of exact metrics keeps twelve digits if it is at least this share of the larger.
 _LEAST_EXACT_DIFFERENCE = Decimal("1e-3")
+
+
+class Sampling(NamedTuple):
+    """How to sample, where that is needed."""
+
+    samples: int | None = None
+    seed: int = 0
+    update: Update = ignore
+    is_thorough: bool = False  # whether loose limits on noise are worth many seconds to narrow
 
 
 class Estimate(NamedTuple):

@@ -14,6 +14,7 @@ from jaxcoset.analysis.estimate import (
     DIGITS,
     Estimate,
     Leak,
+    Sampling,
     certain_leak,
     most_advantage,
     tightened,
@@ -31,7 +32,6 @@ from jaxcoset.support import limits, precise
 from jaxcoset.support.evidence import Evidence
 from jaxcoset.support.limits import DEFAULT_RISK, SAMPLED_RISK, Size
 from jaxcoset.support.precise import Probability, as_decimal
-from jaxcoset.support.progress import Update, ignore
 
 if TYPE_CHECKING:
     from jaxcoset.analysis.sampler import Sample
@@ -42,15 +42,6 @@ _MESSAGES = {
     Origin.ECHELON: "the limits hold for uniformly random messages only, since an earlier release drew "
     "this layer: design it again for other messages",
 }
-
-
-class Sampling(NamedTuple):
-    """How to sample, where that is needed."""
-
-    samples: int | None = None
-    seed: int = 0
-    update: Update = ignore
-    is_thorough: bool = False  # whether loose limits on noise are worth many seconds to narrow
 
 
 class Lightest(NamedTuple):
@@ -159,9 +150,7 @@ class PlainEvaluator:
     def _sample(self) -> "Sample":
         from jaxcoset.analysis.sampler import sample_of
 
-        return sample_of(
-            redundancy_of(self.code), *self.sampling[:3], has_weights=self.terms is not None
-        )
+        return sample_of(redundancy_of(self.code), self.sampling, has_weights=bool(self.terms))
 
     @cached_property
     def _light_terms(self) -> Terms:

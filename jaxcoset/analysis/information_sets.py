@@ -19,8 +19,7 @@ from jaxcoset.algebra import gf2
 from jaxcoset.algebra.binomial import Floats, log_of, log_sum
 from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.analysis.confidence import normal_margin
-from jaxcoset.analysis.estimate import Estimate
-from jaxcoset.analysis.evaluators import Sampling
+from jaxcoset.analysis.estimate import Estimate, Sampling
 from jaxcoset.analysis.likelihood import log_mean_of_sent_word
 from jaxcoset.channels.binary import Channel
 from jaxcoset.codes.coset import CosetCode

@@ -19,9 +19,17 @@ from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.binomial import Floats, deficit_per_square, log_of, log_sum
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.analysis import information_sets
+from jaxcoset.analysis.bursts import uneven_leak
 from jaxcoset.analysis.confidence import GROUPS, LEAST_DEVIATIONS, limits_of, sampled_part
-from jaxcoset.analysis.estimate import DIGITS, LEAST_FLOAT_SUM, UNDERFLOWED, Estimate, Leak
-from jaxcoset.analysis.evaluators import NestedEvaluator, PlainEvaluator, Sampling
+from jaxcoset.analysis.estimate import (
+    DIGITS,
+    LEAST_FLOAT_SUM,
+    UNDERFLOWED,
+    Estimate,
+    Leak,
+    Sampling,
+)
+from jaxcoset.analysis.evaluators import NestedEvaluator, PlainEvaluator
 from jaxcoset.channels.binary import (
     BinarySymmetric,
     Channel,
@@ -29,8 +37,10 @@ from jaxcoset.channels.binary import (
     llr_law,
     matching_erasures,
 )
+from jaxcoset.channels.uneven import is_uneven
 from jaxcoset.codes.nested import Code, base_checks, outer_generator
 from jaxcoset.support import limits, precise
+from jaxcoset.support.errors import InputError
 from jaxcoset.support.evidence import Evidence
 
 # A draw costs an entry for each position and each codeword. These take a few seconds.
@@ -56,7 +66,13 @@ _SERIES_REACH = 1e-5
 
 
 def leak_on(evaluator: PlainEvaluator | NestedEvaluator, channel: Channel) -> Leak:
-    """Every metric of the evaluator's code on a channel other than erasures."""
+    """Every metric of the evaluator's code on a channel other than independent erasures."""
+    if is_uneven(channel):
+        if not isinstance(evaluator, PlainEvaluator):
+            raise InputError(
+                "UnevenErasure is only for Eve on a plain code, and this one is nested"
+            )
+        return uneven_leak(evaluator.code, channel, evaluator.sampling)
     matching, code = matching_erasures(channel), evaluator.code
     if matching.guess_eps in (0, 1):
         return evaluator.at(matching.guess_eps)._replace(no_leak=None, distribution=None)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from jaxcoset.algebra import columns
 from jaxcoset.algebra.subspaces import subspace_histogram
 from jaxcoset.analysis import ranks
-from jaxcoset.analysis.evaluators import Sampling, evaluator_of
+from jaxcoset.analysis.estimate import Sampling
+from jaxcoset.analysis.evaluators import evaluator_of
 from jaxcoset.codes.coset import CosetCode, size_of, small_side
 from jaxcoset.codes.nested import Code, checked_code
 from jaxcoset.support import limits

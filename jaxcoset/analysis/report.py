@@ -16,15 +16,13 @@ from jaxcoset.algebra.binomial import Floats
 from jaxcoset.algebra.bits import as_array
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.analysis import ranks, sums
-from jaxcoset.analysis.bursts import uneven_leak
-from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak
+from jaxcoset.analysis.estimate import DIGITS, Estimate, Leak, Sampling
 from jaxcoset.analysis.evaluators import (
     Evaluator,
     FrameEvaluator,
     Lightest,
     NestedEvaluator,
     PlainEvaluator,
-    Sampling,
     evaluator_of,
     frame_notes,
     leak_behind_fec,
@@ -379,22 +377,11 @@ def leak_of(evaluator: Evaluator, channel: Channel) -> Leak:
         return leak_behind_fec(evaluator.code, evaluator.origin, channel)
     assert isinstance(evaluator, PlainEvaluator | NestedEvaluator)
     check_length(channel, evaluator.code.n)
-    if is_uneven(channel):
-        if not isinstance(evaluator, PlainEvaluator):
-            raise InputError(
-                "UnevenErasure is only for Eve on a plain code, and this one is nested"
-            )
-        if channel not in evaluator.noisy_leaks:
-            evaluator.noisy_leaks[channel] = uneven_leak(
-                evaluator.code, channel, *evaluator.sampling[:3]
-            )
-        return evaluator.noisy_leaks[channel]
-    if matching_erasures(channel).is_exact:
+    if not is_uneven(channel) and matching_erasures(channel).is_exact:
         return evaluator.at(channel.equivalent_eps)
-
-    from jaxcoset.analysis.noisy import leak_on
-
     if channel not in evaluator.noisy_leaks:
+        from jaxcoset.analysis.noisy import leak_on
+
         evaluator.noisy_leaks[channel] = leak_on(evaluator, channel)
     return evaluator.noisy_leaks[channel]
 

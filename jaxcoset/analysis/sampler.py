@@ -13,7 +13,6 @@ codeword tell how often b is above one.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -24,6 +23,7 @@ from jaxcoset.algebra import packed
 from jaxcoset.algebra.binomial import Floats, log_choose
 from jaxcoset.algebra.gf2 import Bits, Integers
 from jaxcoset.analysis.confidence import Tally, merged, tally_of
+from jaxcoset.analysis.estimate import Sampling
 from jaxcoset.support.devices import CHUNK_OPERATIONS, seeded_map
 from jaxcoset.support.forks import refuse_if_forked
 from jaxcoset.support.limits import Size
@@ -43,6 +43,27 @@ _COUNTED_SUMS, _COUNTED_LIMBS = 2**11, 2**22
 _LIGHT_SHARE = 512
 _MOST_CLASSES = 2**21  # larger than any weight, and smaller than the marker for padding
 _COUNTED_IN_ALL = 2**17  # by a run of few batches, which can afford more in each
+
+# Modelled seconds of one core, for orders, for listing, and for listing when the weights are already known.
+# They put the standard error near 1% on the classical codes.
+_ORDERING_SECONDS, _LISTING_SECONDS, _PICKING_SECONDS = 0.4, 2.6, 0.25
+_FEWEST_DRAWS, _MOST_DRAWS = 4, 2**15
+_ORDERS_PER_PICK, _MOST_PICKS = 4, 2**14
+_PICK_BITS, _MOST_PICKING_BITS = 2**24, 2**28  # the memory of the picks that are used, and kept
+# Of a long code's order only the start is drawn: this many times the pilot's, and some more.
+_REACH_FACTOR, _REACH_SLACK = 2, 64
+_PREFIX_COST = 12  # of a position drawn so, in positions of a whole shuffle
+# Nanoseconds, fitted to timings of the kernels on x86-64.
+_POSITION_NS = 15  # to shuffle one position
+_STEP_NS, _ORDER_LIMB_NS = 40, 0.9  # to take one column of an order, and for each limb of its state
+_TRADE_LIMB_NS = 0.7  # for each limb of the tableau, in a trade
+_SUM_NS, _SUM_LIMB_NS = 0.5, 0.6  # to weigh one sum of rows, and for each limb
+# Switch from listed codewords to random column orders once at least this share of the orders, and
+# at least this many, leak. There the two ways are about equally precise, and few patterns hold
+# more than one codeword.
+_COMMON_SHARE, _COMMON_COUNT = 0.1, 30
+# A window has this many positions past k, and more until vanishing rows cost under this share.
+_WINDOW_SLACK, _MOST_WASTE = 1, 0.25
 
 
 class Excess(NamedTuple):
@@ -265,46 +286,6 @@ def evenly_spaced(count: int, most: int) -> Integers:
     return np.linspace(0, count - 1, min(count, most)).astype(np.int64)
 
 
-@dataclass(frozen=True)
-class SamplingTuning:
-    """How a sample spends its work."""
-
-    # Modelled seconds of one core. They put the standard error near 1% on the classical codes.
-    ordering_seconds: float = 0.4
-    listing_seconds: float = 2.6
-    picking_seconds: float = 0.25  # for listing, when the weights are already known
-    fewest_draws: int = 4
-    most_draws: int = 2**15
-    orders_per_pick: int = 4
-    most_picks: int = 2**14
-    pick_bits: int = 2**24  # these two bound the memory of the picks that are used, and kept
-    most_picking_bits: int = 2**28
-    # Of a long code's order only the start is drawn: this many times the pilot's, and some more.
-    reach_factor: int = 2
-    reach_slack: int = 64
-    prefix_cost: int = 12  # of a position drawn so, in positions of a whole shuffle
-
-    # Nanoseconds, fitted to timings of the kernels on x86-64.
-    position_ns: float = 15  # to shuffle one position
-    step_ns: float = 40  # to take one column of an order ...
-    order_limb_ns: float = 0.9  # ... and more for each limb of its state
-    trade_limb_ns: float = 0.7  # for each limb of the tableau, in a trade
-    sum_ns: float = 0.5  # to weigh one sum of rows ...
-    sum_limb_ns: float = 0.6  # ... and more for each limb
-
-    # Switch from listed codewords to random column orders once at least this share of the orders, and
-    # at least this many, leak. There the two ways are about equally precise, and few patterns hold
-    # more than one codeword.
-    common_share: float = 0.1
-    common_count: int = 30
-    # A window has this many positions past k, and more until vanishing rows cost under this share.
-    window_slack: int = 1
-    most_waste: float = 0.25
-
-
-SAMPLING = SamplingTuning()
-
-
 class Overlaps(NamedTuple):
     """Orders that start with a codeword, and where they leak more than one bit before `switch`."""
 
@@ -329,17 +310,19 @@ class Sample(NamedTuple):
     overlaps: Overlaps
 
 
-def sample_of(
-    redundancy: Bits, samples: int | None, seed: int, update: Update, *, has_weights: bool
-) -> Sample:
+def sample_of(redundancy: Bits, sampling: Sampling, *, has_weights: bool) -> Sample:
     """Sample the code whose parity-check matrix is [I | R]. With exact weights, listing is brief."""
     refuse_if_forked()
-    k, kappa = redundancy.shape
-    size, rng, orders = Size(k + kappa, kappa), np.random.default_rng(seed), Orders(redundancy)
+    (k, kappa), update, rng = (
+        redundancy.shape,
+        sampling.update,
+        np.random.default_rng(sampling.seed),
+    )
+    size, orders = Size(k + kappa, kappa), Orders(redundancy)
     pilot = orders.draw(orders.batch, rng.spawn(1)[0], part(update, 0, 0.05))
-    reach = SAMPLING.reach_factor * pilot.steps + SAMPLING.reach_slack
-    reach = reach if reach * SAMPLING.prefix_cost < size.n else size.n
-    count, rounds = _planned(size, pilot.steps, reach, samples, has_weights)
+    reach = _REACH_FACTOR * pilot.steps + _REACH_SLACK
+    reach = reach if reach * _PREFIX_COST < size.n else size.n
+    count, rounds = _planned(size, pilot.steps, reach, sampling.samples, has_weights)
     plain = orders if reach == size.n else Orders(redundancy, reach)
     excess = merged(
         _tallies(size, plain, pilot, orders.batch, count, rng, part(update, 0.05, 0.35))
@@ -348,10 +331,8 @@ def sample_of(
 
     lister = Lister(redundancy, window, rounds)
     starts = range(0, rounds, lister.batch)
-    most_picks = 2 + min(
-        count // SAMPLING.orders_per_pick, SAMPLING.most_picks, SAMPLING.pick_bits // size.n
-    )
-    picks_each = min(math.ceil(2 * most_picks / len(starts)), SAMPLING.pick_bits // size.n)
+    most_picks = 2 + min(count // _ORDERS_PER_PICK, _MOST_PICKS, _PICK_BITS // size.n)
+    picks_each = min(math.ceil(2 * most_picks / len(starts)), _PICK_BITS // size.n)
 
     def list_from(first: int, rng: np.random.Generator, update: Update) -> Listed:
         return lister.rounds(
@@ -359,9 +340,7 @@ def sample_of(
         )
 
     picks: list[Picks] = []
-    picking_batches = math.ceil(2 * most_picks / picks_each) + SAMPLING.most_picking_bits // (
-        4 * size.n
-    )
+    picking_batches = math.ceil(2 * most_picks / picks_each) + _MOST_PICKING_BITS // (4 * size.n)
     worth = 0.0
 
     def tallies() -> Iterator[Tally]:
@@ -385,16 +364,16 @@ def _planned(
 ) -> tuple[int, int]:
     """How many orders, and how many rounds of listing, the cost model allows."""
     n, k, dimension, limbs = size.n, size.k, size.dimension, packed.limbs_for(size.kappa)
-    order_ns = SAMPLING.position_ns * min(n, reach * SAMPLING.prefix_cost) + steps * (
-        SAMPLING.step_ns + SAMPLING.order_limb_ns * dimension * packed.limbs_for(dimension)
+    order_ns = _POSITION_NS * min(n, reach * _PREFIX_COST) + steps * (
+        _STEP_NS + _ORDER_LIMB_NS * dimension * packed.limbs_for(dimension)
     )
     sums = math.comb(k + 1, depth_for(k, size.kappa))
-    round_ns = SAMPLING.position_ns * n + k * size.kappa / n * SAMPLING.trade_limb_ns * k * limbs
-    round_ns += sums * (SAMPLING.sum_ns + SAMPLING.sum_limb_ns * limbs)
-    listing_seconds = SAMPLING.picking_seconds if has_weights else SAMPLING.listing_seconds
+    round_ns = _POSITION_NS * n + k * size.kappa / n * _TRADE_LIMB_NS * k * limbs
+    round_ns += sums * (_SUM_NS + _SUM_LIMB_NS * limbs)
+    listing_seconds = _PICKING_SECONDS if has_weights else _LISTING_SECONDS
     orders, rounds = (
-        int(np.clip(1e9 * seconds / cost_ns, SAMPLING.fewest_draws, SAMPLING.most_draws))
-        for seconds, cost_ns in ((SAMPLING.ordering_seconds, order_ns), (listing_seconds, round_ns))
+        int(np.clip(1e9 * seconds / cost_ns, _FEWEST_DRAWS, _MOST_DRAWS))
+        for seconds, cost_ns in ((_ORDERING_SECONDS, order_ns), (listing_seconds, round_ns))
     )
     if samples is None:
         return orders, rounds
@@ -427,12 +406,12 @@ def _switch_and_window(size: Size, excess: Tally, orders: int) -> tuple[int, int
     """Where leaks become common, and the narrowest window on which rows seldom vanish."""
     seen, bits = np.divmod(excess.cells, size.dimension + 1)
     leaks = np.bincount(seen, excess.mass, size.n + 1)[: size.kappa + 1]
-    common = max(SAMPLING.common_share * orders, min(orders, SAMPLING.common_count))
+    common = max(_COMMON_SHARE * orders, min(orders, _COMMON_COUNT))
     switch = int(np.searchsorted(leaks, common))
     # The rows that vanish on a window are the leak of the positions outside it.
     wasted = np.bincount(seen, excess.mass * (1 - 0.5**bits), size.n + 1)[: size.kappa + 1] / orders
-    outside = int(np.searchsorted(wasted, SAMPLING.most_waste)) - 1
-    return switch, size.n - max(0, min(outside, size.kappa - SAMPLING.window_slack))
+    outside = int(np.searchsorted(wasted, _MOST_WASTE)) - 1
+    return switch, size.n - max(0, min(outside, size.kappa - _WINDOW_SLACK))
 
 
 def _overlaps(

@@ -187,9 +187,9 @@ def design(
         write_atomically(out, [content])
         saved = saved_as(found.code, out, write_parity_check)
     if plot:
-        from jaxcoset.plots.designs import save_design
-
-        save_design(found, plot)
+        with jc.plots.axes.saved_figure(plot) as figure:
+            draw = jc.plots.link if found.bob or frame_of(found.code) else jc.plots.design
+            draw(found, figure.subplots())
     if as_json:
         if out and out.suffix.lower() not in (NATIVE_SUFFIX, HEADER_SUFFIX):
             print(printable(str(saved)), file=sys.stderr)
@@ -325,9 +325,8 @@ def sweep(
     if table and table_format:
         write_atomically(table, [found.table(table_format).encode()])
     if plot and found.designs:
-        from jaxcoset.plots.designs import save_sweep
-
-        save_sweep(found, plot, gap=gap)
+        with jc.plots.axes.saved_figure(plot) as figure:
+            jc.plots.sweep(found, figure.subplots(), gap=gap)
     if as_json:
         designs = [
             {"n": one.code.n, "k": one.code.k, "kappa": one.code.kappa} | _design_record(one)
@@ -393,9 +392,8 @@ def compare(
         n, size.kappa, codes, eve=channel, metric=metric, effort=effort, seed=seed, progress=True
     )
     if plot:
-        from jaxcoset.plots.rankings import save_comparison
-
-        save_comparison(table, plot)
+        with jc.plots.axes.saved_figure(plot, 9, jc.plots.rankings.height_for(table)) as figure:
+            jc.plots.comparison(table, figure.subplots())
     if as_json:
         rows = [
             {name: value for name, value in row._asdict().items() if name != "code"}

@@ -31,9 +31,8 @@ def refused_run(provenance: dict[str, Any]) -> int | None:
 def has_run(bits: Any, run: int) -> Any:
     """Whether a stream of bits, which may be traced, has this many equal ones in a row."""
     changes = (bits[1:] != bits[:-1]).cumsum()
-    return (changes[run - 2 : run - 1] == 0).any() | (
-        changes[run - 1 :] == changes[: 1 - run]
-    ).any()
+    at_the_start = (changes[run - 2 : run - 1] == 0).any()
+    return at_the_start | (changes[run - 1 :] == changes[: 1 - run]).any()
 
 
 def stuck_source(run: int) -> InputError:

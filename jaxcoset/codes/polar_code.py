@@ -129,9 +129,8 @@ class PolarCode:
             for some, result in zip(batches, started, strict=True):
                 found = np.asarray(result)[: len(some)]
                 words[some], ok[some] = found, ~self._checker(found).any(axis=1)
-        return (
-            words if self.n == length else words.take(self.matching.sent, axis=1)
-        ), ok & is_heard
+        sent = words if self.n == length else words.take(self.matching.sent, axis=1)
+        return sent, ok & is_heard
 
     def compile(self, size: int) -> None:
         """Compile the decoder with a list of this size now, so that several can be compiled at once."""

@@ -82,9 +82,8 @@ class Ranking(NamedTuple):
     matching: Matching
     quantiser: Quantiser
     inputs: Integers
-    bounds: (
-        Floats  # on the error rate of successive cancellation with the first 0, 1, 2, ... of them
-    )
+    # On the error rate of successive cancellation with the first 0, 1, 2, ... of them.
+    bounds: Floats
 
     def code(self, dimension: int, crc_bits: int, lists: tuple[int, ...]) -> PolarCode:
         """The code of this dimension, whose CRC takes further inputs."""

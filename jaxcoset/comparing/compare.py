@@ -12,8 +12,8 @@ from jaxcoset.algebra import columns
 from jaxcoset.analysis import sums
 from jaxcoset.analysis.averages import which_random_codes
 from jaxcoset.analysis.bounds import bounds
-from jaxcoset.analysis.estimate import Estimate
-from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
+from jaxcoset.analysis.estimate import Estimate, Sampling
+from jaxcoset.analysis.evaluators import PlainEvaluator
 from jaxcoset.analysis.report import leak_of, metric_of
 from jaxcoset.baselines import RANDOM_CODES, deviation, random_values
 from jaxcoset.channels.binary import (

@@ -27,11 +27,8 @@ def tuned_rate(
 
     def scores_at(powers: NDArray) -> dict[float, float]:
         ends = np.asarray(grid(_COARSE_FACTOR**powers, keys))
-        values = np.sort(
-            np.nan_to_num(
-                score(ends.reshape(-1, *ends.shape[2:])), nan=np.inf, posinf=np.inf
-            ).reshape(_RATES, -1)
-        )
+        scores = score(ends.reshape(-1, *ends.shape[2:])).reshape(_RATES, -1)
+        values = np.sort(np.nan_to_num(scores, nan=np.inf, posinf=np.inf))
         # The mean without the best and the worst run is as sturdy as the median, and less noisy.
         return dict(zip(powers.tolist(), values[:, 1:-1].mean(axis=1).tolist(), strict=True))
 

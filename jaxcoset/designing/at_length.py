@@ -11,7 +11,8 @@ from jaxcoset.algebra import gf2
 from jaxcoset.algebra.order import spread_order
 from jaxcoset.analysis import sums
 from jaxcoset.analysis.distance import distance_of
-from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
+from jaxcoset.analysis.estimate import Sampling
+from jaxcoset.analysis.evaluators import PlainEvaluator
 from jaxcoset.codes.coset import CosetCode, plain_code, size_of, small_side
 from jaxcoset.designing.promise import Promised, Trace, measured_promise, trace_of
 from jaxcoset.designing.request import Request

@@ -11,7 +11,7 @@ from decimal import Decimal
 from typing import overload
 
 from jaxcoset.analysis import sums
-from jaxcoset.analysis.evaluators import Sampling
+from jaxcoset.analysis.estimate import Sampling
 from jaxcoset.channels.binary import Channel, Channels
 from jaxcoset.codes.coset import CosetCode
 from jaxcoset.codes.nested import Code, NestedCode

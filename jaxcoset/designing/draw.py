@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcoset.algebra import gf2
-from jaxcoset.analysis.evaluators import Sampling, evaluator_of
+from jaxcoset.analysis.estimate import Sampling
+from jaxcoset.analysis.evaluators import evaluator_of
 from jaxcoset.codes.coset import plain_code
 from jaxcoset.codes.layers import drawn_layer
 from jaxcoset.codes.nested import NestedCode, inside

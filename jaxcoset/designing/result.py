@@ -10,7 +10,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from jaxcoset.analysis import sums
 from jaxcoset.analysis.averages import is_mean_exact, which_random_codes
 from jaxcoset.analysis.distance import forbidden_by
-from jaxcoset.analysis.evaluators import Evaluator, Sampling, evaluator_of
+from jaxcoset.analysis.estimate import Sampling
+from jaxcoset.analysis.evaluators import Evaluator, evaluator_of
 from jaxcoset.analysis.report import Report, leak_of, metric_of, report_of
 from jaxcoset.baselines import random_codes, random_values
 from jaxcoset.channels.binary import (

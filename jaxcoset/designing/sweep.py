@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from jaxcoset.analysis import sums
-from jaxcoset.analysis.evaluators import Sampling
+from jaxcoset.analysis.estimate import Sampling
 from jaxcoset.channels.binary import Channels
 from jaxcoset.codes.base import with_provenance
 from jaxcoset.codes.coset import CosetCode, small_side

@@ -29,9 +29,13 @@ class Sweep(Tabled):
         if self.metric == "distance":
             header = ["n", "k", "distance", "words of that weight", "upper bound", "proven optimal"]
             return Table(list(map(_distance_row, self.designs)), header)
-        header = ["n", "k", "kappa", "Eve", LABELS[self.metric], "evidence", "lower bound"]
-        header += ["mean of random codes", "standard error", "chosen by"]
+        header = [*self._leak_header, "standard error", "chosen by"]
         return Table([_leak_row(one, 10) for one in self.designs], header)
+
+    @property
+    def _leak_header(self) -> list[str]:
+        figures = [LABELS[self.metric], "evidence", "lower bound", "mean of random codes"]
+        return ["n", "k", "kappa", "Eve", *figures]
 
     def _page(self) -> Page:
         if self.metric == "distance":
@@ -39,7 +43,7 @@ class Sweep(Tabled):
         rows = [_leak_row(one, 6) for one in self.designs]
         for row in rows:
             row[4] += f" ± {row[8]}" if row[8] else ""
-        return [Table([row[:8] for row in rows], self._records().header[:8]), "", *caveats_of(self)]
+        return [Table([row[:8] for row in rows], self._leak_header), "", *caveats_of(self)]
 
 
 def caveats_of(found: Sweep) -> list[str]:

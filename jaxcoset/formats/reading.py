@@ -116,9 +116,9 @@ def _found_in(path: Path) -> tuple[Code | list[Found], int]:
     del content, decoded
     if not text or text.isspace():
         raise InputError("it is empty")
-    return native.read_native(text) if native.is_native(text) else _in_text(
-        plain(text), path.suffix.lower()
-    ), 0
+    if native.is_native(text):
+        return native.read_native(text), 0
+    return _in_text(plain(text), path.suffix.lower()), 0
 
 
 def _in_text(text: str, suffix: str) -> list[Found]:

@@ -2,6 +2,8 @@
 
 import io
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING
@@ -54,15 +56,11 @@ def label_as_powers(ax: "Axes") -> None:
     ax.yaxis.set_major_formatter(lambda exponent, _: f"$10^{{{exponent:z.0f}}}$")
 
 
-def save(figure: "Figure", path: Path) -> None:
-    """Write a figure atomically, in the format of the file's suffix."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=120)
-    write_atomically(path, [buffer.getvalue()])
-
-
-def new_figure(width: float, height: float) -> "Figure":
-    """One that uses no window and no global state."""
+@contextmanager
+def saved_figure(path: Path, width: float = 7, height: float = 4.2) -> Iterator["Figure"]:
+    """One that uses no window and no global state. It is written atomically, in the format of the suffix."""
     from matplotlib.figure import Figure
 
-    return Figure((width, height), layout="constrained")
+    yield (figure := Figure((width, height), layout="constrained"))
+    figure.savefig(buffer := io.BytesIO(), format=path.suffix[1:].lower(), dpi=120)
+    write_atomically(path, [buffer.getvalue()])

@@ -9,7 +9,7 @@ import numpy as np
 from jaxcoset.algebra.binomial import Floats, log_of
 from jaxcoset.analysis.bounds import log_least_loss
 from jaxcoset.analysis.bursts import uneven_leak
-from jaxcoset.analysis.estimate import Estimate
+from jaxcoset.analysis.estimate import Estimate, Sampling
 from jaxcoset.analysis.evaluators import Evaluator, NestedEvaluator, PlainEvaluator
 from jaxcoset.analysis.guarantee import guarantee
 from jaxcoset.analysis.report import Report, by_channel, evaluator_behind, leak_of
@@ -27,13 +27,12 @@ from jaxcoset.channels.uneven import is_uneven
 from jaxcoset.codes.layers import credible_provenance
 from jaxcoset.codes.nested import NestedCode, frame_of, outer_of
 from jaxcoset.codes.provenance import designed_for, promised_loss
-from jaxcoset.plots.axes import DECADES_PER_BIT, axes_or_new, label_as_powers, new_figure, save
+from jaxcoset.plots.axes import DECADES_PER_BIT, axes_or_new, label_as_powers, saved_figure
 from jaxcoset.support import precise
 from jaxcoset.support.errors import InputError
 from jaxcoset.support.evidence import Evidence, weakest
 from jaxcoset.support.limits import DEFAULT_RISK
 from jaxcoset.support.page import LABELS, number, printable
-from jaxcoset.support.progress import ignore
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -158,7 +157,7 @@ def _draw_curve(ax: "Axes", evaluator: Evaluator, places: Floats, channels: list
 
     def loss_on(channel: Channel) -> Estimate:
         if is_uneven(channel) and isinstance(evaluator, PlainEvaluator):
-            return uneven_leak(evaluator.code, channel, _CURVE_PATTERNS, 0, ignore).loss
+            return uneven_leak(evaluator.code, channel, Sampling(_CURVE_PATTERNS)).loss
         if isinstance(evaluator, PlainEvaluator | NestedEvaluator) and not only_erases(channel):
             return bracket_on(evaluator, channel).loss
         return leak_of(evaluator, channel).loss
@@ -264,9 +263,8 @@ def _toward(bob: Channel, eve: Channel) -> list[Channel]:
 def save_leakage(report: Report, name: str, path: Path) -> None:
     """The loss against Eve's channel and, where it is known, the distribution of leaked bits."""
     panels = 2 if known_distributions(report) else 1
-    figure = new_figure(2 + 4.5 * panels, 4.2)
-    figure.suptitle(f"{printable(name)}: n = {report.n}, k = {report.k}", parse_math=False)
-    leakage(report, figure.add_subplot(1, panels, 1))
-    if panels == 2:
-        leaked_bits(report, figure.add_subplot(1, 2, 2))
-    save(figure, path)
+    with saved_figure(path, 2 + 4.5 * panels) as figure:
+        figure.suptitle(f"{printable(name)}: n = {report.n}, k = {report.k}", parse_math=False)
+        leakage(report, figure.add_subplot(1, panels, 1))
+        if panels == 2:
+            leaked_bits(report, figure.add_subplot(1, 2, 2))

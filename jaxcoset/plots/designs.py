@@ -1,28 +1,15 @@
 """The course of a design, and the figures of a sweep."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxcoset.analysis.distance import random_distance
-from jaxcoset.channels.binary import (
-    Erasure,
-    each_of,
-    label_of,
-)
+from jaxcoset.channels.binary import Erasure, each_of, label_of
 from jaxcoset.channels.uneven import is_uneven
-from jaxcoset.codes.nested import frame_of
-from jaxcoset.plots.axes import (
-    DECADES_PER_BIT,
-    axes_or_new,
-    label_as_powers,
-    new_figure,
-    note_below,
-    save,
-)
-from jaxcoset.plots.channel import leakage, link
+from jaxcoset.plots.axes import DECADES_PER_BIT, axes_or_new, label_as_powers, note_below
+from jaxcoset.plots.channel import leakage
 from jaxcoset.support.errors import InputError
 from jaxcoset.support.evidence import Evidence
 from jaxcoset.support.limits import Size
@@ -192,18 +179,3 @@ def sweep(found: "Sweep", ax: "Axes | None" = None, *, gap: bool = False) -> "Ax
     note_below(ax, [f"Eve is on {eves}."] * (found.metric != "distance") + caveats_of(found))
     ax.legend()
     return ax
-
-
-def save_design(found: "Design", path: Path) -> None:
-    """A link against the channel, or else the course of the design."""
-    figure = new_figure(7, 4.2)
-    draw = link if found.bob or frame_of(found.code) else design
-    draw(found, figure.subplots())
-    save(figure, path)
-
-
-def save_sweep(found: "Sweep", path: Path, *, gap: bool) -> None:
-    """The figure against the length."""
-    figure = new_figure(7, 4.2)
-    sweep(found, figure.subplots(), gap=gap)
-    save(figure, path)

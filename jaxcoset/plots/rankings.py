@@ -1,17 +1,11 @@
 """Optimizers beside each other, and codes beside each other."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxcoset.plots.axes import (
-    axes_or_new,
-    new_figure,
-    note_below,
-    save,
-)
+from jaxcoset.plots.axes import axes_or_new, note_below
 from jaxcoset.support.page import LABELS, printable
 
 if TYPE_CHECKING:
@@ -48,13 +42,9 @@ def optimizers(
     from jaxcoset.comparing.race_result import log2_best_known, subject_of
 
     ax, known = axes_or_new(ax), log2_best_known(race)
+    scaled = np.asarray if known is None else np.log2
     paths = [
-        row.rounded if known is None or row.log2_rounded is not None else np.log2(row.rounded)
-        for row in race.rows
-    ]
-    paths = [
-        one if row.log2_rounded is None else row.log2_rounded
-        for one, row in zip(paths, race.rows, strict=True)
+        scaled(one.rounded) if one.log2_rounded is None else one.log2_rounded for one in race.rows
     ]
     best = np.nanmin(
         [np.inf if known is None else known, *(np.fmin.reduce(one, None) for one in paths)]
@@ -107,6 +97,8 @@ def comparison(table: "Comparison", ax: "Axes | None" = None) -> "Axes":
         >>> jc.plots.comparison(jc.compare(3, k=1)).get_title()
         'chi2 divergence at n = 3, kappa = 2, eps = 0.333333'
     """
+    from jaxcoset.comparing.compare import relative_errors_of
+
     rows = shown_rows(table)
     ax = axes_or_new(ax, height_for(table))
     in_deviations = all(
@@ -114,8 +106,6 @@ def comparison(table: "Comparison", ax: "Axes | None" = None) -> "Axes":
     )
     mean = next(row.log2_value for row in rows if row.kind == "baseline" and row.code is None)
     lengths = [(row.deviations or 0.0) if in_deviations else row.log2_value - mean for row in rows]
-    from jaxcoset.comparing.compare import relative_errors_of
-
     # A sampled value is drawn by its logarithm.
     errors = [relative_errors_of(table).get(row.name, math.nan) / math.log(2) for row in rows]
     colours = [_KIND_COLOURS.get(row.kind, "grey") for row in rows]
@@ -156,10 +146,3 @@ def _name(table: "Comparison", row: "ComparisonRow") -> str:
         return f"{name} (bound)"
     how = table.evidence.get(row.name)
     return name if how is None else f"{name} ({'sampled' if how == 'sampled' else 'upper limit'})"
-
-
-def save_comparison(table: "Comparison", path: Path) -> None:
-    """A bar for each code."""
-    figure = new_figure(9, height_for(table))
-    comparison(table, figure.subplots())
-    save(figure, path)

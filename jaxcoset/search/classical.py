@@ -41,11 +41,8 @@ def propose(visit: Visit) -> list[Candidate]:
     if size.parity_side and _LEAST_MOVED_DIMENSION <= size.dimension <= _MOST_PARENT_ROWS:
         matrices += _moved_far(visit)
     for name, matrix in matrices:
-        codes.append(
-            Candidate(
-                matrix, sums.weight_terms_of(matrix), name, is_spread=name == "BCH with a tail"
-            )
-        )
+        terms = sums.weight_terms_of(matrix)
+        codes.append(Candidate(matrix, terms, name, is_spread=name == "BCH with a tail"))
         visit.work.update(len(codes) / len(matrices))
     return codes
 
@@ -86,25 +83,15 @@ def _moved_far(visit: Visit) -> Iterator[tuple[str, Bits]]:
     ratio = max(math.exp(log_ratio_for(visit.wanted.problem(size))), _LEAST_RATIO)
     lengths = np.array([one.n for one in visit.wanted.sizes if one.k == size.k] or [0])
     for name, parent in _parents():
-        rows, n = parent.shape
-        if 0 <= rows - size.k <= _MORE_ROWS:
-            # Each row that goes may take a position with it, or not.
-            for length in {n, n - (rows - size.k)}:
-                if (
-                    abs(length - size.n) <= _FURTHEST
-                    and lengths[abs(lengths - length).argmin()] == size.n
-                ):
-                    yield (
-                        name,
-                        moved_to((size.k, size.n), parent, partial(TableMoves, ratio=ratio), rng),
-                    )
-                    break
+        more_rows, n = len(parent) - size.k, parent.shape[1]
+        # Each row that goes may take a position with it, or not.
+        ends = [one for one in (n, n - more_rows) if abs(one - size.n) <= _FURTHEST]
+        is_nearest = any(lengths[abs(lengths - one).argmin()] == size.n for one in ends)
+        if 0 <= more_rows <= _MORE_ROWS and is_nearest:
+            yield name, moved_to((size.k, size.n), parent, partial(TableMoves, ratio=ratio), rng)
             visit.work.update(0)
-    if (
-        1 < size.n - 2 ** (bits := size.n.bit_length() - 1) <= _LONGEST_TAIL
-        and 6 <= bits <= 9
-        and size.n in lengths
-    ):
+    bits = size.n.bit_length() - 1
+    if 1 < size.n - 2**bits <= _LONGEST_TAIL and 6 <= bits <= 9 and size.n in lengths:
         yield "BCH with a tail", _with_tail(bits, size, ratio, rng)
 
 
@@ -149,9 +136,8 @@ def _with_tail(bits: int, size: Size, ratio: float, rng: np.random.Generator) ->
     matrix, dimensions = fields.bch_subcode_rows(bits, size.k), fields.cyclotomic_cosets(bits)[1]
     terms, ends = ratio ** columns.codeword_weights(columns.counts_of(matrix)).astype(float), []
     terms[0] = 0
-    for inner in dimensions[(dimensions < size.k) & (dimensions >= size.k - 2 * bits)][
-        -2:
-    ].tolist():
+    subcodes = dimensions[(dimensions < size.k) & (dimensions >= size.k - 2 * bits)]
+    for inner in subcodes[-2:].tolist():
         by_coset = terms.reshape(-1, 2**inner).sum(axis=1)
         cosets = np.arange(len(by_coset))
         for _ in range(_TAIL_WALKS):

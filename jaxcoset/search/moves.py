@@ -38,9 +38,8 @@ class Light(NamedTuple):
 class Moves(ABC):
     """The moves from one code."""
 
-    _cover: (
-        NDArray  # for each position, it rises with the share of the codewords that are one there
-    )
+    # For each position, it rises with the share of the codewords that are one there.
+    _cover: NDArray
 
     def __init__(self, generator: Bits, score: float) -> None:
         self._generator = generator
@@ -105,9 +104,8 @@ class ListMoves(Moves):
         chosen = gf2.random_bits((len(walks), n), self._rng)
         chosen[0] = 1  # the parity check
         signs = np.ascontiguousarray(1 - 2 * self._codewords.T)
-        signed = self._shares * (
-            1 - 2 * ((chosen @ self._codewords.T).astype(np.int32) & 1)
-        ).astype(np.float32)
+        parities = (chosen @ self._codewords.T).astype(np.int32) & 1
+        signed = self._shares * (1 - 2 * parities).astype(np.float32)
         best, best_bias = chosen.copy(), signed.sum(axis=1)
         frozen_until = np.zeros(chosen.shape, int)
         for step in range(_TABU_STEPS):

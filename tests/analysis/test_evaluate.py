@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import jaxcoset as jc
 from jaxcoset.analysis import ranks
 from jaxcoset.analysis.counting import count_weights
-from jaxcoset.analysis.evaluators import PlainEvaluator, Sampling
+from jaxcoset.analysis.estimate import Sampling
+from jaxcoset.analysis.evaluators import PlainEvaluator
 from jaxcoset.reference.published import published_rows
 from jaxcoset.support.limits import Size
 from tests import brute_force

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxcoset as jc
-from jaxcoset.analysis.evaluators import Sampling
+from jaxcoset.analysis.estimate import Sampling
 from jaxcoset.analysis.information_sets import loss_limits
 
 

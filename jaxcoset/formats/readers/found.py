@@ -41,9 +41,8 @@ class Found(NamedTuple):
         """The matrix, held against any size that its title states."""
         matrix = self.load()
         for pattern, size in zip((_STATED_HEIGHT, _STATED_LENGTH), matrix.shape, strict=True):
-            if (stated := pattern.search(self.title)) and stated[stated.lastindex or 0] != str(
-                size
-            ):
+            stated = pattern.search(self.title)
+            if stated and stated[stated.lastindex or 0] != str(size):
                 raise InputError(
                     f"its title says {stated[0][:40]!r}, but the matrix is {len(matrix)} x {matrix.shape[1]}"
                 )

@@ -13,31 +13,23 @@ from jaxcoset.support.errors import InputError
 
 # A file of OApackage: the factors, the runs and the arrays; then each array after its index; then -1.
 ARRAYS = re.compile(r"\s*(\d{1,6}) +(\d{1,7}) +-?\d+ *\n\s*\d+ *\n[\d\s]*\n-1\s*")
-_LOW, _HIGH = ("-1", "-"), ("1", "+")
-
-
-def has_levels(rows: list[Row]) -> bool:
-    """Whether a table has the low level of a factor."""
-    return any(low in cells for _, cells in rows if not isinstance(cells, str) for low in _LOW)
+LOW, _HIGH = {"-1", "-"}, {"1", "+"}  # the two levels of a factor
 
 
 def from_levels(rows: list[Row]) -> Found:
     """A table of -1 and 1. A column of mostly other numbers counts the runs, or holds a response."""
     width = max(len(row.cells) for row in rows)
     table = np.array([[*row.cells, *[""] * (width - len(row.cells))] for row in rows])
-    is_low, is_level = np.isin(table, _LOW), np.isin(table, _LOW + _HIGH)
-    is_factor = is_low.any(axis=0) & (
-        2 * np.isin(table, (*_LOW, *_HIGH, "0")).sum(axis=0) > len(rows)
-    )
+    is_low, is_level = np.isin(table, [*LOW]), np.isin(table, [*LOW, *_HIGH])
+    is_factor = is_low.any(axis=0) & ((is_level | (table == "0")).mean(axis=0) > 1 / 2)
     if len(wrong := np.argwhere(~is_level & is_factor[None] if is_factor.sum() > 1 else is_low)):
         row, column = wrong[0]
         raise InputError(
             f"line {rows[row].line}: entry {column + 1} is {str(table[row, column])[:30]!r}, but a matrix holds only "
             f"0 and 1, and the runs of a factorial design only -1 and 1. {REMEDY}"
         )
-    return Found(
-        None, partial(_generator, is_low[:, is_factor].view(np.uint8)), rows[0].line, format="runs"
-    )
+    runs = is_low[:, is_factor].view(np.uint8)
+    return Found(None, partial(_generator, runs), rows[0].line, format="runs")
 
 
 def find_arrays(arrays: re.Match[str]) -> list[Found]:

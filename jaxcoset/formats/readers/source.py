@@ -68,13 +68,7 @@ def find_literals(text: str, comments: dict[int, str]) -> list[Found]:
         assigned = _ASSIGNMENT.fullmatch(statement)
         name, value = assigned.groups() if assigned else (None, statement)
         core, said = _unwrapped(re.sub(r"\s", "", value))
-        side = (
-            ""
-            if "maker" not in said
-            else "parity-check"
-            if "check" in str(said).lower()
-            else "generator"
-        )
+        side = ("parity-check" if "check" in str(said).lower() else "generator") * ("maker" in said)
         is_new = not names & set(re.findall(r"\w+", statement))
         if re.fullmatch(r"§\d+", core):
             load = partial(_loaded, literals, int(core[1:]), line, said)
@@ -192,7 +186,7 @@ def _loaded(literals: list[Any], place: int, line: int, said: dict[str, str]) ->
 def find_in_json(value: Any, name: str | None = None, title: str = "") -> list[Found]:
     """Every list of rows, under its key."""
     if isinstance(value, dict):
-        title = f"columns: {value['n']}" * ("n" in value) if "n" in value else ""
+        title = f"columns: {value['n']}" if "n" in value else ""
         return [one for key, item in value.items() for one in find_in_json(item, key, title)]
     if not isinstance(value, list) or not value:
         return []
@@ -204,11 +198,7 @@ def find_in_json(value: Any, name: str | None = None, title: str = "") -> list[F
     ):
         texts = [",".join(map(str, row)) for row in value]
     else:
-        return [
-            one
-            for item in value
-            for one in find_in_json(item, name)
-            if not isinstance(item, list) or one.line
-        ]
+        objects = (item for item in value if isinstance(item, dict))
+        return [one for item in objects for one in find_in_json(item)]
     rows = [Row(number, cells_of(text)) for number, text in enumerate(texts, 1)]
     return [Found(name, partial(matrix_of, rows), title=title)]

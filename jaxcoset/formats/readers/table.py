@@ -4,7 +4,7 @@ Words before it are its title. It may have a size line, a header, and a first co
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
@@ -46,7 +46,8 @@ class _Block:
 def find_tables(text: str, comments: dict[int, str]) -> list[Found]:
     """The matrices of a text that has no statements."""
     blocks, remarks = [_Block()], []
-    for number, line in enumerate(_lines(text), 1):
+    # One line at a time, since a list of them would double the memory.
+    for number, line in enumerate((one[0] for one in re.finditer("(?m)^.*", text)), 1):
         comment = comments.get(number, "")
         is_size = len(line) < 99 and _is_size(number, line, blocks[-1])
         line = _R_INDEX.sub(r"c\1", line) if _R_INDEX.match(line.lstrip()) else line
@@ -78,15 +79,6 @@ def find_tables(text: str, comments: dict[int, str]) -> list[Found]:
     for remark in remarks if blocks else ():
         _check_is_no_row(remark, min(len("".join(block.rows[0].cells)) for block in blocks))
     return _joined([found for block in blocks for found in _matrices(block)])
-
-
-def _lines(text: str) -> Iterator[str]:
-    """One at a time, since a list of them would double the memory."""
-    start = 0
-    while start <= len(text):
-        end = text.find("\n", start) % (len(text) + 1)
-        yield text[start:end]
-        start = end + 1
 
 
 def _is_rule(line: str, cells: Sequence[str]) -> bool:
@@ -149,14 +141,10 @@ def _check_is_no_row(remark: Row, width: int) -> None:
 def _matrices(block: _Block) -> list[Found]:
     names = [name[1] for name in map(_NAME.fullmatch, block.words) if name]
     name, title = names[-1] if names else None, "\n".join(block.words)
-    if runs.has_levels(block.rows):
+    if any(runs.LOW & set(row.cells) for row in block.rows if not isinstance(row.cells, str)):
         return [runs.from_levels(block.rows)]
-    return [
-        Found(
-            name, partial(_loaded, block, rows), rows[0].line, title, may_be_vector=not block.size
-        )
-        for rows in _parts(block.rows)
-    ]
+    found = partial(Found, name, title=title, may_be_vector=not block.size)
+    return [found(partial(_loaded, block, rows), rows[0].line) for rows in _parts(block.rows)]
 
 
 def _parts(rows: list[Row]) -> list[list[Row]]:

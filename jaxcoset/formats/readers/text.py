@@ -71,16 +71,9 @@ def check_field(line: int, words: str) -> None:
 def cells_of(text: str) -> Sequence[str]:
     """Split at the one delimiter that a row has. Every spelling of a bit becomes 0 or 1."""
     text = text.replace('"', "").replace("'", "").replace("|", " ").strip(" ")
-    bits = text[::2]
-    if not text.encode().translate(None, b"01 "):
-        if "1" not in text[1::2] and "0" not in text[1::2] and " " not in bits:
-            return bits
-    elif (
-        len(set(text[1::2])) == 1
-        and text[1] in ",;\t&"
-        and len(text) % 2
-        and not bits.encode().translate(None, b"01")
-    ):
+    # A large file has single bits between single separators, which need not be split.
+    bits, is_regular = text[::2], text[1::2] == text[1:2] * ((len(text) - 1) // 2)
+    if is_regular and text[1:2] in " ,;\t&" and not bits.encode().translate(None, b"01"):
         return bits
     delimiter = next((mark for mark in ";\t&," if mark in text.rstrip(" ;")), None)
     if delimiter == "\t" and "\t\t" not in text.strip() and "," not in text:
