@@ -47,9 +47,14 @@ def needed(codes: list[Stored]) -> list[Stored]:
     """Without those whose distance follows from another's. Of equals, one with a group stays, and the shortest."""
     kept: list[Stored] = []
     codes = sorted(codes, key=lambda one: (not one.generators, len(str(one))))
-    for one in sorted(codes, key=lambda one: (-one.k, one.n, -one.distance)):
+
+    def cell(one: Stored) -> tuple[int, int]:
+        """A code of more rows than the catalogue has counts as what it is shortened to."""
+        return one.n - max(one.k - MOST_ROWS, 0), min(one.k, MOST_ROWS)
+
+    for one in sorted(codes, key=lambda one: (-cell(one)[1], cell(one)[0], -one.distance, one.k)):
         is_in_reach = one.n - one.distance + 2 - one.k <= LONGEST
-        if is_in_reach and all(other.distance_at(one.n, one.k) < one.distance for other in kept):
+        if is_in_reach and all(other.distance_at(*cell(one)) < one.distance for other in kept):
             kept.append(one)
     return sorted(kept, key=lambda one: (one.k, one.n))
 
@@ -95,11 +100,10 @@ def sweep(k: int, folder: Path, arguments: argparse.Namespace) -> None:
         lengths, None, k, None, effort=arguments.effort, seed=arguments.seed, **settings
     )
     saved = folder_for(requests, folder, k, None)
-    for size in requests if any(one.k >= k for one in distances.stored_codes()) else ():
+    for size in requests if k <= MOST_ROWS else ():
         entry = distances.distance_entry(size.n, k)
-        if (
-            made := entry.construction if size.parity_side and not entry.moved_from else None
-        ) is None:
+        made = entry.construction if size.parity_side and not entry.moved_from else None
+        if made is None:
             code = entry.code
         else:
             provenance = {"group": images_of(made.generators)}

@@ -31,7 +31,9 @@ MOST_ENTRIES = 2**27  # positions times codewords. A sweep holds a product for e
 # The numbers below were tuned on sizes near those of `experiments/uneven.py`, and on its third.
 _WALKS, _MOST_SWEEPS = 4, 14  # in a round, and of each walk
 _ROUNDS = {1: 8, 2: 5}  # at effort 1, by the states of the chain
-_WORK = 2**15  # walks times sweeps times codewords, above which there are fewer of both
+# Walks times sweeps times codewords times positions, above which there are fewer of both. With an eighth of
+# it, plain sweeps from random starts win on short codes. A longer code than the second counts as that long.
+_WORK, _LONG = 2**24, 512
 # A column is chosen with noise on ln of its price, which fades over a round. It starts between these
 # multiples of that figure's deviation over all columns. Little keeps a good start, and much leaves a poor one.
 _NOISE = (1.0, 6.0)
@@ -140,9 +142,10 @@ def fitted(
 ) -> Iterator[Bits]:
     """Yield the best matrix of each round. Half of a round's walks go on from the best so far."""
     (rows, n), rng = matrix.shape, gf2.own_generator(seed, "positions")
-    walks = int(np.clip(min(_WORK >> rows + 3, MOST_ENTRIES // n >> rows), 1, _WALKS))
-    sweeps = int(np.clip((_WORK >> rows) // walks, 1, _MOST_SWEEPS))
-    rounds = int(np.ceil(effort * np.clip(_WORK >> rows, 2, _ROUNDS[chain.seen.shape[1]])))
+    affordable = _WORK // min(n, _LONG) >> rows
+    walks = int(np.clip(min(affordable // 8, MOST_ENTRIES // n >> rows), 1, _WALKS))
+    sweeps = int(np.clip(affordable // walks, 1, _MOST_SWEEPS))
+    rounds = int(np.ceil(effort * np.clip(affordable, 2, _ROUNDS[chain.seen.shape[1]])))
     factors = chains.factors_of(chain.seen, of_checks)
     tables = [one.astype(np.float32) for one in (chain.moves, factors)]
     best = given = gf2.points_of(matrix).astype(np.int32)
