@@ -86,7 +86,7 @@ def propose(visit: Visit) -> list[Candidate]:
     leaders = {one.n: visit.best.get(one, ()) for one in alike}
     column = Column(dimension, log_ratio, leaders)
     known = [(n, one.generators) for n, some in leaders.items() for one in some]
-    known += listed_winners(dimension)
+    known += [*listed_winners(dimension), *_lifted_winners(dimension, rng)]
     near = (group for n, group in known if group and abs(n - size.n) <= _KNOWN_REACH)
     due = _UNIT_US * (work.stop - work.start) * share_of_work(visit.wanted, size)
     spent, first, drawn = 0.0, b"", _drawn(size, column.lengths, list(dict.fromkeys(near)), rng)
@@ -100,6 +100,19 @@ def propose(visit: Visit) -> list[Candidate]:
             spent += _CLASS_US * classes
     found = column.moved(_MOVING_SHARE * due / _MOVE_US / 2**dimension)
     return [one._replace(terms=sums.weight_terms_of(one.small_side)) for one in found]
+
+
+def _lifted_winners(dimension: int, rng: np.random.Generator) -> Iterator[tuple[int, Generators]]:
+    """The listed groups of one or two rows fewer, since a good code often lies in a larger one with its symmetry.
+
+    The first generator fixes the new coordinates, so the second may do anything with them.
+    """
+    last, before = 1 << dimension - 1, 1 << dimension - 2
+    for new in ((last,), (before, last)):
+        for n, (first, *others) in listed_winners(dimension - len(new)):
+            turned = rng.permutation([before, last, before | last])[:2].tolist()
+            seconds = (one + (new if len(new) == 1 else tuple(turned)) for one in others)
+            yield n, (first + new, *seconds)
 
 
 def _drawn(
