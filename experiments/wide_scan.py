@@ -28,6 +28,8 @@ VARIANTS = {
     "the scan": (scan.propose, nullcontext()),
     "the classical starts": (classical.propose, nullcontext()),
     "the list of winning groups": (None, patch.object(scan, "listed_winners", lambda _: [])),
+    "Construction X": (None, patch.object(classical, "_LONGEST_TAIL", 0)),
+    "the moves of codes that lag": (None, patch.object(scan, "_MOVING_SHARE", 0)),
 }
 
 

@@ -4,7 +4,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
@@ -20,12 +20,7 @@ from jaxcoset.algebra import columns
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.analysis import averages, sums
 from jaxcoset.codes.coset import CosetCode, small_side
-from jaxcoset.comparing.race_result import (
-    RANDOM,
-    OptimizerComparison,
-    OptimizerRow,
-    final_logs,
-)
+from jaxcoset.comparing.race_result import RANDOM, OptimizerComparison, OptimizerRow, final_logs
 from jaxcoset.comparing.tuning import tuned_rate
 from jaxcoset.descent.descend import descent_solver
 from jaxcoset.descent.optimize import optax_solver
@@ -111,15 +106,14 @@ def compare_optimizers(
     if tied:
         contest = _Contest(objective, n, kappa, eps, of_checks)
         rows, marks = _tied_race(optimizers, contest, seeds, effort, swaps)
-    elif not isinstance(surrogate_for(objective), Direct) and np.ndim(eps):
+    else:
+        is_several = not isinstance(surrogate_for(objective), Direct) and np.ndim(eps)
+        rates = np.array(checks.erasure_rates(eps)) if is_several else eps
         # A leak can be too small for float32.
-        with in_float64(only_cpu=False):
-            rates = np.array(checks.erasure_rates(eps))
+        with in_float64(only_cpu=False) if is_several else nullcontext():
             rows, marks = _free_race(
                 optimizers, objective, n, kappa, rates, of_checks, seeds, steps
             )
-    else:
-        rows, marks = _free_race(optimizers, objective, n, kappa, eps, of_checks, seeds, steps)
     ranked = tuple(sorted(rows, key=lambda row: (row.median, final_logs(row)[1] or 0)))
     k, problem = kappa if of_checks else n - kappa, None
     if function is (parity_check_chi2 if of_checks else chi2) or (

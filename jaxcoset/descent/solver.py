@@ -21,16 +21,9 @@ from jaxcoset.codes.coset import CosetCode
 from jaxcoset.descent.constraints import Box, box_of, is_corner, project, radius_of
 from jaxcoset.descent.snapshots import objective_fingerprint
 from jaxcoset.descent.surrogates import Direct, Objective, Surrogate, surrogate_for
-from jaxcoset.objectives import (
-    Shares,
-    checked_key,
-    checked_length,
-    checked_scalar,
-    is_traced,
-    kappa_of,
-)
+from jaxcoset.objectives import Shares, checked_key, checked_length, checked_scalar, kappa_of
 from jaxcoset.support import checks, limits
-from jaxcoset.support.checks import checked_size
+from jaxcoset.support.checks import checked_size, is_traced
 from jaxcoset.support.devices import run_sharded
 from jaxcoset.support.errors import InputError, InputWarning
 from jaxcoset.support.names import public

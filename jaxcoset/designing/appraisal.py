@@ -10,10 +10,7 @@ from jaxcoset.analysis.bounds import best_lower_bound
 from jaxcoset.analysis.bursts import chi2_on, mean_chi2
 from jaxcoset.analysis.distance import distance_bound, is_proven_best
 from jaxcoset.analysis.guarantee import guarantee
-from jaxcoset.channels.binary import (
-    hears_nothing,
-    matching_erasures,
-)
+from jaxcoset.channels.binary import hears_nothing, matching_erasures
 from jaxcoset.codes.base import with_provenance
 from jaxcoset.codes.coset import CosetCode, small_side
 from jaxcoset.designing import lengths

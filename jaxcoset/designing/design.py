@@ -246,8 +246,7 @@ class DistanceTarget:
         )
 
     def _search_at(self, kappa: int, share: float, start: Code | None = None) -> SearchAtLength:
-        request, n = self._request.with_kappa(kappa)
-        check_size(request, Size(n, kappa))
+        request, n = _sized(self._request, kappa)
         return SearchAtLength(replace(request, start=start), n, request.effort * share)
 
 
@@ -298,19 +297,14 @@ class ShortestSearch:
         kappa = self._kappas.guaranteed
         if kappa > self._kappas.most:
             raise lengths.out_of_reach(self._request, f"about n = {self._request.k + kappa}")
-        return RandomDraw(*self._sized(kappa))
-
-    def _sized(self, kappa: int) -> tuple[Request, int]:
-        request, n = self._request.with_kappa(kappa)
-        check_size(request, Size(n, kappa))
-        return request, n
+        return RandomDraw(*_sized(self._request, kappa))
 
     def _is_quick(self, kappa: int) -> bool:
         return Size(self._request.with_kappa(kappa)[1], kappa).dimension <= _QUICK_DIMENSION
 
     def _search_at(self, kappa: int) -> SearchAtLength:
         share = 1 if self._is_quick(kappa) else _EFFORT_SHARE
-        return SearchAtLength(*self._sized(kappa), self._request.effort * share)
+        return SearchAtLength(*_sized(self._request, kappa), self._request.effort * share)
 
     def _bits_over(self, kappa: int) -> float:
         """log2 of a tried code's bound over the leak."""
@@ -346,6 +340,12 @@ class ShortestSearch:
         return kappa if lengths.is_measured(*self._request.with_kappa(kappa)) else None
 
 
+def _sized(request: Request, kappa: int) -> tuple[Request, int]:
+    request, n = request.with_kappa(kappa)
+    check_size(request, Size(n, kappa))
+    return request, n
+
+
 def _job_for(
     request: Request, outer: Rated | None
 ) -> RandomDraw | SearchAtLength | FitToPositions | ShortestSearch | DistanceTarget:
@@ -357,13 +357,8 @@ def _job_for(
         return RandomDraw(request, request.fec[1])
     if request.n is None or request.leak is not None:
         return ShortestSearch(request)
-    if request.uneven:
-        is_counted = Size(request.n, request.n - request.k).dimension <= TABLE_DIMENSION
-        return (
-            FitToPositions(request, request.n, request.uneven)
-            if is_counted
-            else RandomDraw(request, request.n)
-        )
-    if request.start is not None or lengths.is_measured(request, request.n):
+    if request.uneven and Size(request.n, request.n - request.k).dimension <= TABLE_DIMENSION:
+        return FitToPositions(request, request.n, request.uneven)
+    if not request.uneven and (request.start or lengths.is_measured(request, request.n)):
         return SearchAtLength(request, request.n, request.effort)
     return RandomDraw(request, request.n)

@@ -75,23 +75,23 @@ def kappas_for(request: Request) -> Kappas:
     def least_kappa(holds: Callable[[Request, int], bool], start: int) -> int:
         return least_where(lambda kappa: holds(*request.with_kappa(kappa)), start, stop)
 
+    def is_guaranteed(sized: Request, n: int) -> bool:
+        return draw_meets(sized, n, n - sized.k, is_uniform=True)
+
     possible = least_kappa(is_possible, 1)
+    if possible > most and not request.uneven:
+        raise out_of_reach(request, f"n of at least {request.k + possible}")
+    guaranteed = least_kappa(is_guaranteed, possible)
     if request.uneven:
-        drawn = least_kappa(lambda one, n: draw_meets(one, n, n - one.k, is_uniform=True), possible)
-        if drawn <= most:
-            return Kappas(possible, drawn, None, most)
+        if guaranteed <= most:
+            return Kappas(possible, guaranteed, None, most)
         if request.n is not None:
             raise out_of_reach(request, "")
         raise InputError(
             f"k = {request.k} with {request.target} needs more than the limit of n = "
             f"{limits.LONG_CODE_LENGTH} on uneven erasures: split the message, or allow a larger leak"
         )
-    if possible > most:
-        raise out_of_reach(request, f"n of at least {request.k + possible}")
     mean = min(least_kappa(mean_meets, possible), stop - 1)
-    guaranteed = least_kappa(
-        lambda one, n: draw_meets(one, n, n - one.k, is_uniform=True), possible
-    )
     at_mean, n = request.with_kappa(mean)
     # A search that only samples can vouch for gains at most about 1% on the mean of random codes.
     can_search = is_measured(at_mean, n) and (

@@ -357,7 +357,9 @@ def _not_promised(found: Design) -> list[list[str]]:
         each = number(
             min(1 - short / found.code.k, 0.9999 if short else 1), digits=4, round_down=True
         )
-        risk = number(_stated_risk(found), digits=2, round_up=True)
+        risk = number(
+            found.code.provenance.get("stated_risk", DEFAULT_RISK), digits=2, round_up=True
+        )
         how = (
             "exact" if found.evidence == Evidence.EXACT else f"a limit for all but {risk} of draws"
         )
@@ -371,10 +373,6 @@ def _not_promised(found: Design) -> list[list[str]]:
         return []
     value = figure(found.value, found.log2_value, 4, found.value_evidence)
     return [[LABELS[found.metric], value, f"{EVIDENCE[found.value_evidence]}, and {aside}"]]
-
-
-def _stated_risk(found: Design) -> float:
-    return found.code.provenance.get("stated_risk", DEFAULT_RISK)
 
 
 def _comparison(found: Design) -> Table:

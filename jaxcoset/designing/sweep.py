@@ -87,11 +87,8 @@ def checked_sweep(
     rate = None if rate is None else checks.real_number("rate", rate, 0, 1)
     requests = {}
     for n in sorted({checks.whole_number("n", one, 2, limits.LENGTH) for one in some}):
-        k = (
-            k
-            if rate is None
-            else checks.whole_number(f"k at n = {n}", math.floor(rate * n + 0.5), 1, n - 1)
-        )
+        if rate is not None:
+            k = checks.whole_number(f"k at n = {n}", math.floor(rate * n + 0.5), 1, n - 1)
         request = checked_request(n, kappa, k, **arguments)
         size = Size(n, n - request.k)
         if request.uneven:

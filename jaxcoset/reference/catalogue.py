@@ -94,17 +94,16 @@ def catalogue(
         >>> jc.catalogue(64, k=56, metric="chi2")[0].code
         CosetCode(n=64, k=56, kappa=8)
     """
-    wanted = {
-        "n": None if n is None else checks.whole_number("n", n, 2),
-        "kappa": None if kappa is None else checks.whole_number("kappa", kappa, 1),
-        "k": None if k is None else checks.whole_number("k", k, 1),
-        "metric": None
-        if metric is None
-        else checks.one_of("metric", metric, [*METRICS, "distance"]),
+    sizes = {"n": (n, 2), "kappa": (kappa, 1), "k": (k, 1)}
+    wanted: dict[str, Any] = {
+        name: checks.whole_number(name, *pair)
+        for name, pair in sizes.items()
+        if pair[0] is not None
     }
-    wanted = {name: value for name, value in wanted.items() if value is not None}
     if metric == "distance":
         return _distance_entries(wanted)
+    if metric is not None:
+        wanted["metric"] = checks.one_of("metric", metric, [*METRICS, "distance"])
     entries = _Entries()
     for record in json.loads(files("jaxcoset").joinpath("data", "catalogue.json").read_text()):
         keys = record | {"k": record["n"] - record["kappa"]}
@@ -124,9 +123,8 @@ def catalogue(
     return entries
 
 
-def _distance_entries(wanted: dict[str, Any]) -> _Entries:
+def _distance_entries(asked: dict[str, Any]) -> _Entries:
     sizes = (Size(n, n - k) for k in range(1, MOST_ROWS + 1) for n in range(k + 1, LONGEST + 1))
-    asked = {name: value for name, value in wanted.items() if name != "metric"}
     fitting = [one for one in sizes if all(getattr(one, name) == asked[name] for name in asked)]
     if not fitting:
         raise InputError(

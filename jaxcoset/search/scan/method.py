@@ -57,12 +57,8 @@ _UNIT_US, _DRAW_US, _CLASS_US, _FIRST_US, _MOVE_US = 5e6, 1000, 0.9, 0.025, 0.00
 
 def serves(wanted: Wanted, size: Size) -> bool:
     is_sized = size.dimension in DIMENSIONS and size.n in _LENGTHS and size.has_search
-    return (
-        is_sized
-        and wanted.with_swaps
-        and size in wanted.sizes
-        and wanted.problem(size).metric.from_weights
-    )
+    is_asked = wanted.with_swaps and size in wanted.sizes
+    return is_sized and is_asked and wanted.problem(size).metric.from_weights
 
 
 def share_of_work(wanted: Wanted, size: Size) -> float:
@@ -74,15 +70,10 @@ def share_of_work(wanted: Wanted, size: Size) -> float:
 def propose(visit: Visit) -> list[Candidate]:
     size, work, dimension = visit.size, visit.work, visit.size.dimension
     rng = own_generator(work.seed, f"a scan at length {size.n} from effort {work.start}")
-    log_ratio = min(
-        max(log_ratio_for(visit.wanted.problem(size)), _STEEPEST),
-        -2 * _LEAST_STEEPNESS / math.sqrt(size.n),
-    )
-    alike = (
-        one
-        for one in visit.wanted.sizes
-        if (one.dimension, one.parity_side) == (dimension, size.parity_side)
-    )
+    log_ratio = max(log_ratio_for(visit.wanted.problem(size)), _STEEPEST)
+    log_ratio = min(log_ratio, -2 * _LEAST_STEEPNESS / math.sqrt(size.n))
+    kind = dimension, size.parity_side
+    alike = (one for one in visit.wanted.sizes if (one.dimension, one.parity_side) == kind)
     leaders = {one.n: visit.best.get(one, ()) for one in alike}
     column = Column(dimension, log_ratio, leaders)
     known = [(n, one.generators) for n, some in leaders.items() for one in some]
@@ -152,14 +143,10 @@ def _try_group(
     n = int(sizes[starts[0]].sum())
     slope = typical_score(n, dimension, log_ratio) - typical_score(n + 1, dimension, log_ratio)
     as_tail = np.where(sizes <= LONGEST_SHORT, (_TAIL_TOLL * slope + log_ratio / 2) * sizes, np.inf)
-    tolls = np.where(
-        starts[..., None] > 0, np.where(sizes == sizes[starts][..., None], 0, np.inf), as_tail
-    )
-    places = (
-        np.count_nonzero(starts, axis=1)
-        + _TAIL_PLACES * (sizes[1:] <= LONGEST_SHORT)[sizes[1:] > 0].any()
-    )
-    turns = (np.count_nonzero(starts, axis=1) + np.arange(_STEPS)[:, None]) % places
+    as_long = np.where(sizes == sizes[starts][..., None], 0, np.inf)
+    tolls, taken = np.where(starts[..., None] > 0, as_long, as_tail), (starts > 0).sum(axis=1)
+    has_short = ((sizes > 0) & (sizes <= LONGEST_SHORT)).any()
+    turns = (taken + np.arange(_STEPS)[:, None]) % (taken + _TAIL_PLACES * has_short)
 
     bits = orbits & (1 << np.arange(dimension, dtype=np.int32))[:, None, None]
     rows = np.packbits(bits.astype(bool), axis=2).view(np.uint32).transpose(0, 2, 1)
