@@ -18,7 +18,7 @@ import numpy as np
 
 from jaxcoset.algebra import gf2
 from jaxcoset.analysis import sums
-from jaxcoset.search.methods import METHODS, moved_over
+from jaxcoset.search.methods import METHODS, moved_over, off_a_line
 from jaxcoset.search.pool import Candidate, Method, Pool, Visit, Work
 from jaxcoset.search.structure import PROVEN
 from jaxcoset.search.wanted import Wanted
@@ -118,10 +118,19 @@ class Search:
         while self._unmoved and not self._is_done():
             found, here, before, origin = self._unmoved.popleft()
             good = self.pools[here].leaders[: 1 if here.suits_short_search else _GOOD]
-            for there in self._neighbours[here] if any(one is found for one in good) else ():
+            if not any(one is found for one in good):
+                continue
+            for there in self._neighbours[here]:
                 if there != before and there in self._open:
                     self._keep(self._moved(found, here, there, origin), there, here, origin)
-                    update(0)
+            there = Size(here.n - 3, here.kappa - 3 * here.parity_side)
+            if there in self._open and there.parity_side == here.parity_side:
+                shorter = found._replace(
+                    small_side=off_a_line(found.small_side, self.wanted.problem(here))
+                )
+                if shorter.small_side.shape[1] == there.n:
+                    self._keep(self._moved(shorter, there, there, origin), there, here, origin)
+            update(0)
 
     def resume(self, saved: Mapping[Size, Candidate]) -> None:
         """Go on from the best codes of earlier work. Where a move is slow, they were moved then."""

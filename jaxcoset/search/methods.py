@@ -29,6 +29,14 @@ METHODS = (
 )
 
 
+def off_a_line(matrix: Bits, problem: Problem) -> Bits:
+    """A small side without three columns that sum to zero, where that is quick and keeps its rank."""
+    if problem.n > limits.SHORT_CODE_LENGTH + 3 or problem.dimension > limits.TABLE_DIMENSION:
+        return matrix
+    shorter = TableMoves(matrix, math.exp(log_ratio_for(problem))).without_a_line()
+    return shorter if len(gf2.echelon(shorter).pivots) == len(matrix) else matrix
+
+
 def moved_over(matrix: Bits, size: Size, problem: Problem, rng: np.random.Generator) -> Bits:
     """The small side of a code of the problem's size, from that of a code of this size or one near it."""
     if (size.n, size.k) == (problem.n, problem.k):

@@ -81,6 +81,12 @@ class TableMoves(Moves):
         self._even = columns.spectrum(shares)
         self._cover = -self._even[gf2.points_of(generator)]
 
+    def without_a_line(self) -> Bits:
+        """Without the three least covered columns that sum to zero, if there are any."""
+        points = gf2.points_of(self._generator)
+        places = [(points == one).argmax() for one in least_needed_line(points, self._even)]
+        return np.delete(self._generator, np.array(places, int), axis=1)
+
     @cached_property
     def _oddest(self) -> Bits:
         return gf2.matrix_of(np.array([self._even.argmin()]), len(self._generator))[:, 0]
@@ -118,6 +124,17 @@ class ListMoves(Moves):
             best[is_better] = chosen[is_better]
             best_bias[is_better] = biases[walks, position][is_better]
         return gf2.product(self._generator, best[best_bias.argmin(), :, None])[:, 0]
+
+
+def least_needed_line(points: NDArray, even: NDArray) -> list[int]:
+    """Three columns that sum to zero, or none. No word has more than two ones there.
+
+    Greedy puncturing misses them, since the first two are no better than any others.
+    """
+    sums = points[:, None] ^ points
+    first, second = np.nonzero(np.isin(sums, points) & (sums > points) & (sums > points[:, None]))
+    lines = np.stack([points[first], points[second], sums[first, second]], axis=1)
+    return lines[even[lines].sum(axis=1).argmax()].tolist() if len(lines) else []
 
 
 def moved_to(

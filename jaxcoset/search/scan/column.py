@@ -16,6 +16,7 @@ from jaxcoset.algebra import columns, gf2
 from jaxcoset.algebra.binomial import log_choose, log_sum
 from jaxcoset.algebra.gf2 import Integers
 from jaxcoset.search.construction import Generators
+from jaxcoset.search.moves import least_needed_line
 from jaxcoset.search.pool import Candidate
 
 FURTHEST = 14  # moves each way
@@ -78,7 +79,7 @@ class Column:
         np.add.at(counts, core, 1)
         first = ((len(core) - columns.spectrum(counts)) * 0.5).astype(np.int16)
         first_field, moves = self._note(core, first, generators), 2
-        for way, choose in ((1, _best_new), (-1, _least_needed), (-1, _least_needed_line)):
+        for way, choose in ((1, _best_new), (-1, _least_needed), (-1, least_needed_line)):
             points, weights, field = core, first, first_field
             while field is not None and self._lies_ahead(points, core, way):
                 if not (chosen := choose(points, field)):
@@ -125,14 +126,6 @@ def _best_new(points: Integers, field: NDArray) -> list[int]:
 
 def _least_needed(points: Integers, field: NDArray) -> list[int]:
     return [int(points[field[points].argmax()])]
-
-
-def _least_needed_line(points: Integers, field: NDArray) -> list[int]:
-    """Three columns that sum to zero, if there are any. No word loses more than two with them."""
-    sums = points[:, None] ^ points
-    first, second = np.nonzero(np.isin(sums, points))
-    lines = np.stack([points[first], points[second], sums[first, second]], axis=1)
-    return lines[field[lines].sum(axis=1).argmax()].tolist() if len(lines) else []
 
 
 def _parities(point: int, dimension: int) -> NDArray[np.int8]:
