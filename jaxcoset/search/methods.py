@@ -10,7 +10,7 @@ from jaxcoset.algebra.gf2 import Bits
 from jaxcoset.metrics import Problem
 from jaxcoset.search import classical, draws
 from jaxcoset.search.engine import method as engine
-from jaxcoset.search.moves import TableMoves, moved_to
+from jaxcoset.search.moves import LONGEST_WITH_LINES, TableMoves, moved_to
 from jaxcoset.search.pool import Method
 from jaxcoset.search.quasi_cyclic import method as quasi_cyclic
 from jaxcoset.search.scan import method as scan
@@ -31,7 +31,7 @@ METHODS = (
 
 def off_a_line(matrix: Bits, problem: Problem) -> Bits:
     """A small side without three columns that sum to zero, where that is quick and keeps its rank."""
-    if problem.n > limits.SHORT_CODE_LENGTH + 3 or problem.dimension > limits.TABLE_DIMENSION:
+    if problem.n > LONGEST_WITH_LINES or problem.dimension > limits.TABLE_DIMENSION:
         return matrix
     shorter = TableMoves(matrix, math.exp(log_ratio_for(problem))).without_a_line()
     return shorter if len(gf2.echelon(shorter).pivots) == len(matrix) else matrix

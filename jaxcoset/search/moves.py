@@ -21,6 +21,7 @@ from jaxcoset.algebra.gf2 import Bits
 _GUIDING_CODEWORDS = 1200  # the lightest of a list
 _TABU_WALKS, _TABU_STEPS, _TABU_TENURE = 12, 30, 6
 _ROWS_TRIED = 16
+LONGEST_WITH_LINES = 512  # finding them takes all pairs of columns
 
 
 class Light(NamedTuple):
@@ -51,7 +52,7 @@ class Moves(ABC):
 
     def shortened(self) -> Bits:
         """The codewords that are zero at the most covered position, without it."""
-        position = self._cover.argmax()
+        position = self._shortened_position()
         return np.delete(subcode(self._generator, self._generator[:, position]), position, axis=1)
 
     def appended(self) -> Bits:
@@ -61,6 +62,9 @@ class Moves(ABC):
     def expurgated(self) -> Bits:
         """The subcode that leaves out most of the weight."""
         return subcode(self._generator, self._oddest)
+
+    def _shortened_position(self) -> int:
+        return int(self._cover.argmax())
 
     @cached_property
     @abstractmethod
@@ -80,6 +84,13 @@ class TableMoves(Moves):
         # The transform is the share of the codewords that are zero on a column, less that of the others.
         self._even = columns.spectrum(shares)
         self._cover = -self._even[gf2.points_of(generator)]
+
+    def _shortened_position(self) -> int:
+        """Construction B: a repeated column leaves a zero one, and one on a line leaves a repeated one."""
+        points = gf2.points_of(self._generator)
+        is_repeated = (np.bincount(points)[points] > 1) & (points > 0)
+        line = least_needed_line(points, -self._even) if len(points) <= LONGEST_WITH_LINES else []
+        return int(np.lexsort((self._cover, np.isin(points, line), is_repeated))[-1])
 
     def without_a_line(self) -> Bits:
         """Without the three least covered columns that sum to zero, if there are any."""

@@ -8,6 +8,7 @@ import pytest
 
 import jaxcoset as jc
 from jaxcoset.search import classical, groups
+from jaxcoset.search.moves import TableMoves
 from jaxcoset.search.scan import column, kernel, orbits
 from tests.brute_force import columns_of, rebuilt, weights_of
 
@@ -55,6 +56,14 @@ def test_three_columns_on_a_line_go_at_the_cost_of_two():
     moves.offer(np.array(columns_of(generator)), -20, ())
     assert weights_of(generator).min() == 8
     assert max(weights_of(one.small_side).min() for one in moves.moved(99)) == 6
+
+
+def test_shortening_on_a_word_of_the_dual_saves_a_row():
+    # Construction B: one dependent set of three columns goes with two rows.
+    matrix = np.random.default_rng(0).integers(2, size=(14, 30), dtype=np.uint8)
+    matrix[:, 0] = matrix[:, 1] ^ matrix[:, 2]
+    twice = TableMoves(TableMoves(matrix, 1 / 4).shortened(), 1 / 4).shortened()
+    assert (len(twice), twice.any(axis=0).sum()) == (12, 27)
 
 
 def arguments_of(table, beta):
