@@ -56,11 +56,16 @@ def label_as_powers(ax: "Axes") -> None:
     ax.yaxis.set_major_formatter(lambda exponent, _: f"$10^{{{exponent:z.0f}}}$")
 
 
+def save(figure: "Figure", path: Path) -> None:
+    """Write a figure atomically, in the format of the file's suffix."""
+    figure.savefig(buffer := io.BytesIO(), format=path.suffix[1:].lower(), dpi=120)
+    write_atomically(path, [buffer.getvalue()])
+
+
 @contextmanager
 def saved_figure(path: Path, width: float = 7, height: float = 4.2) -> Iterator["Figure"]:
-    """One that uses no window and no global state. It is written atomically, in the format of the suffix."""
+    """One that uses no window and no global state."""
     from matplotlib.figure import Figure
 
     yield (figure := Figure((width, height), layout="constrained"))
-    figure.savefig(buffer := io.BytesIO(), format=path.suffix[1:].lower(), dpi=120)
-    write_atomically(path, [buffer.getvalue()])
+    save(figure, path)

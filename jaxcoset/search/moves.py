@@ -86,11 +86,23 @@ class TableMoves(Moves):
         self._cover = -self._even[gf2.points_of(generator)]
 
     def _shortened_position(self) -> int:
-        """Construction B: a repeated column leaves a zero one, and one on a line leaves a repeated one."""
+        """Construction B: shortening all but one column of a word of the dual makes the last one zero.
+
+        So a column in such a word of weight two goes first, then one in a word of weight three, and then four.
+        """
         points = gf2.points_of(self._generator)
-        is_repeated = (np.bincount(points)[points] > 1) & (points > 0)
-        line = least_needed_line(points, -self._even) if len(points) <= LONGEST_WITH_LINES else []
-        return int(np.lexsort((self._cover, np.isin(points, line), is_repeated))[-1])
+        if len(points) > LONGEST_WITH_LINES:
+            return super()._shortened_position()
+        sums = points[:, None] ^ points
+        in_four = (np.bincount(sums.ravel())[sums] > 2) & (sums > 0)
+        words = [
+            in_four,
+            np.isin(sums, points[points > 0]),
+            (sums == 0) ^ np.eye(len(sums), dtype=bool),
+        ]
+        return int(
+            np.lexsort((self._cover, *(one.any(axis=1) & (points > 0) for one in words)))[-1]
+        )
 
     def without_a_line(self) -> Bits:
         """Without the three least covered columns that sum to zero, if there are any."""
