@@ -35,9 +35,8 @@ def blocks_of(page):
     return re.findall(r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page", [PAGES[0], *(pytest.param(page, marks=pytest.mark.slow) for page in PAGES[1:])]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES)
 def test_examples_run_and_print_what_is_shown(page, tmp_path):
     steps, shown = [PRELUDE], ""
     for language, block in blocks_of(ROOT / page):

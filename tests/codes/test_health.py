@@ -15,7 +15,7 @@ RUN = 130
 EVE = jc.BinarySymmetric(1 - 2**-0.5 + 1e-9)
 
 
-@pytest.fixture(scope="module", params=[32, 256])
+@pytest.fixture(scope="module", params=[pytest.param(32, marks=pytest.mark.slow), 256])
 def corrector(request):
     return jc.design(n=request.param, eve=EVE, min_entropy_loss=0.1, effort=0.01).code
 

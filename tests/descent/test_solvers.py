@@ -176,9 +176,8 @@ def test_a_path_is_drawn_or_asks_for_its_history():
         jc.plots.design(path._replace(history=None))
 
 
-@pytest.mark.parametrize(
-    ("metric", "n"), [("chi2", 64), pytest.param("equivocation_loss", 80, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("metric", "n"), [("chi2", 64), ("equivocation_loss", 80)])
 def test_annealing_beats_the_published_code(metric, n):
     found, row = jc.design(n, 8, metric=metric, method="anneal"), published_rows()[metric, 8, n]
     assert found.value < row["best"] - row["tolerance"]

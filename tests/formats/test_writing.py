@@ -67,7 +67,9 @@ def test_with_no_flag_a_file_gives_the_same_code_or_none(
         )
 
 
-@pytest.mark.parametrize(("n", "k"), [(12, 3), (12, 9), (700, 300)])
+@pytest.mark.parametrize(
+    ("n", "k"), [(12, 3), (12, 9), pytest.param(700, 300, marks=pytest.mark.slow)]
+)
 def test_both_matrices_of_a_design_decode_alike(n, k, tmp_path):
     code = jc.design(n, k=k, effort=0.1, risk=1e-9).code
     jc.write_code(code, tmp_path / "g.npy")
