@@ -84,10 +84,11 @@ def propose(visit: Visit) -> list[Candidate]:
     while spent < due:
         work.update(spent / due)
         spent += _DRAW_US
-        if (elements := next(drawn)) is not None:
-            classes = _try_group(elements, column, log_ratio, rng)
-            if classes and first != (first := elements[0, :2].tobytes()):
-                spent += _FIRST_US * 2**dimension
+        if (elements := next(drawn)) is None:
+            continue
+        if classes := _try_group(elements, column, log_ratio, rng):
+            before, first = first, elements[0, :2].tobytes()
+            spent += _FIRST_US * 2**dimension * (first != before)
             spent += _CLASS_US * classes
     found = column.moved(_MOVING_SHARE * due / _MOVE_US / 2**dimension)
     return [one._replace(terms=sums.weight_terms_of(one.small_side)) for one in found]
